@@ -1,0 +1,1 @@
+"""One ensemble time scale from the differences between atomic clocks."""

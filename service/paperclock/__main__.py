@@ -1,0 +1,5 @@
+"""`python -m paperclock`."""
+
+from paperclock.cli.main import main
+
+main()

@@ -1,0 +1,1 @@
+"""Stability, noise fits and residual diagnostics: arrays in, results out."""

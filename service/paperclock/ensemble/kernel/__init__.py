@@ -1,0 +1,1 @@
+"""The compiled filter. `docs/algorithm.md` holds its equations."""

@@ -1,0 +1,1 @@
+"""Users' files to readings, and results to files."""

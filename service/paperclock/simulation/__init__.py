@@ -1,0 +1,1 @@
+"""Seeded clocks with known truth and planted faults."""
