@@ -1,0 +1,124 @@
+"""Cells to numbers, as counters, Fortran and spreadsheets write them. A gap is NaN."""
+
+import math
+import re
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from paperclock.arrays import Floats
+from paperclock.formats.source import Source, shown
+
+GAPS = frozenset(["", "-", "--", "---", "n/a", "na", "n.a.", "#n/a", "#nv", "nan", "-nan", "+nan", "null", "none"])
+
+_SIGNS = str.maketrans(dict.fromkeys("−–—‐‑﹣－", "-") | dict.fromkeys("\xa0\u202f\u2009’", "'"))
+_PLAIN = re.compile(r"[+-]?(?:\d+(?:[.,]\d*)?|[.,]\d+)(?:e[+-]?\d+)?", re.ASCII)
+_GROUPED = re.compile(r"[+-]?[1-9]\d{0,2}([,.' ])\d{3}(?:\1\d{3})*(?:(?!\1)[.,]\d*)?", re.ASCII)
+_EITHER_WAY = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}", re.ASCII)
+# SCPI instruments send 9.9e37 for infinity and 9.91e37 for no result.
+_OVERRANGE = (9.89e37, 9.92e37)
+
+
+def _normal(cell: str) -> str:
+    return cell.strip().translate(_SIGNS).lower()
+
+
+def is_gap(cell: str) -> bool:
+    return _normal(cell) in GAPS
+
+
+def is_number(cell: str) -> bool:
+    text = _normal(cell).replace("d", "e")
+    return bool(_PLAIN.fullmatch(text) or _GROUPED.fullmatch(text))
+
+
+class NumberReader:
+    """Reads one file's numbers. `sample` is some of its cells, which show what 1,234 means there."""
+
+    def __init__(self, source: Source, sample: Iterable[str] = (), delimiter: str | None = None) -> None:
+        self._source = source
+        self._mark = {"point": ".", "comma": ",", None: None}[source.options.decimal]
+        self._grouping = self._mark is not None
+        self._semicolons = delimiter == ";"
+        if self._mark is None:
+            texts = [_normal(cell) for cell in sample if ("," in cell or "." in cell) and is_number(cell)]
+            sure = [text for text in texts if not _EITHER_WAY.fullmatch(text)]
+            marks = {text[max(text.rfind("."), text.rfind(","))] for text in sure if not _only_groups(text)}
+            if not marks and self._semicolons and any("," in text for text in texts):
+                marks = {","}
+            self._mark = marks.pop() if len(marks) == 1 else None
+            self._grouping = self._mark is not None and any("," in text and "." in text for text in sure)
+
+    def column(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
+        values = self._all_plain(cells)
+        if values is None:
+            values = np.array([self.one(cell, line) for cell, line in zip(cells, lines, strict=True)], dtype=np.float64)
+        for at in np.flatnonzero(np.abs(values) > _OVERRANGE[0]):
+            values[at] = self.one(cells[at], lines[at])
+        return values
+
+    def _all_plain(self, cells: Sequence[str]) -> Floats | None:
+        """The quick way, for cells that Python reads just as `one` would."""
+        joined = "\n".join(cells)
+        if "_" in joined or not joined.isascii():
+            return None
+        if self._mark == ",":
+            if "." in joined:
+                return None
+            cells = joined.replace(",", ".").split("\n") if cells else cells
+        try:
+            return np.fromiter(map(float, [c or "nan" for c in cells] if "" in cells else cells), float, len(cells))
+        except ValueError:
+            return None
+
+    def one(self, cell: str, line: int) -> float:
+        value = float(self.plain(cell, line))
+        if _OVERRANGE[0] < abs(value) < _OVERRANGE[1]:
+            message = f"{cell.strip()} is a counter's overrange value; it and any others are taken as gaps"
+            self._source.warn(line, message, once="overrange")
+            return math.nan
+        if math.isinf(value):
+            raise self._source.bad_row(line, f"{shown(cell)} is too large a number")
+        return value
+
+    def plain(self, cell: str, line: int) -> str:
+        """The cell as Python would write it, with all of its digits."""
+        text = _normal(cell)
+        if text in GAPS:
+            return "nan"
+        text = text.replace("d", "e")
+        if _EITHER_WAY.fullmatch(text):
+            mark = text[-4]
+            if mark == (self._mark or ("," if self._semicolons and mark == "," else ".")):
+                return text.replace(",", ".")
+            if self._grouping:
+                return text.replace(mark, "")
+            raise self._source.error(
+                line, f"{shown(cell)} could hold decimals or thousands: pass --decimal comma or --decimal point"
+            )
+        if _PLAIN.fullmatch(text):
+            return text.replace(",", ".")
+        if grouped := _GROUPED.fullmatch(text):
+            return text.replace(grouped[1], "").replace(",", ".")
+        raise self._source.bad_row(line, f"{shown(cell)} is not a number")
+
+
+def _only_groups(text: str) -> bool:
+    return text.count(",") + text.count(".") > 1 and not ("," in text and "." in text)
+
+
+def shift_decimal(values: Floats, power_of_ten: int) -> Floats:
+    """Change the unit, so that 0.0452901719 s gives 45290171.9 ns and not 45290171.900000006."""
+    if power_of_ten == 0:
+        return values
+    with np.errstate(over="ignore"):
+        shifted = values * 10.0**power_of_ten if power_of_ten > 0 else values / 10.0**-power_of_ten
+    return without_rounding_dust(shifted, np.abs(shifted))
+
+
+def without_rounding_dust(values: Floats, size: Floats) -> Floats:
+    """Move each value to the decimal of 15 digits that lies within the rounding error of numbers of `size`, if any."""
+    with np.errstate(all="ignore"):
+        scale = 10.0 ** np.clip(14 - np.floor(np.log10(size)), 0, 22)
+        short = np.rint(values * scale) / scale
+        return np.where(np.abs(short - values) <= 2 * np.spacing(size), short, values)

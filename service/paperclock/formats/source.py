@@ -1,0 +1,52 @@
+"""One file being read: its name for messages, the user's options, and where its warnings go."""
+
+from dataclasses import dataclass, field
+
+from paperclock.errors import InputError
+from paperclock.formats.options import ReadOptions
+from paperclock.formats.summary import Summary
+
+
+class BadRowError(InputError):
+    """One row is damaged and the others may be sound, unlike a doubt that only a flag can settle."""
+
+    def __init__(self, place: str, fault: str, line: int) -> None:
+        super().__init__(f"{place}: {fault}: mend the row, or pass --skip-bad-rows")
+        self.place, self.fault, self.line = place, fault, line
+
+
+@dataclass
+class Source:
+    name: str
+    options: ReadOptions = field(default_factory=ReadOptions)
+    summary: Summary = field(default_factory=Summary)
+    # What a place in the file is called: JSON counts items.
+    place_word: str = "line"
+    # Set once a byte was not UTF-8 and was taken as Windows-1252.
+    guessed_code_page: bool = False
+    # Stands for --unit where the user gave none: true until a format or a header names the unit.
+    unit_assumed: bool = False
+    _warned_of: set[str] = field(default_factory=set)
+
+    def place(self, line: int | None) -> str:
+        return self.name if line is None else f"{self.name}, {self.place_word} {line}"
+
+    def error(self, line: int | None, message: str) -> InputError:
+        return InputError(f"{self.place(line)}: {message}")
+
+    def bad_row(self, line: int, fault: str) -> BadRowError:
+        return BadRowError(self.place(line), fault, int(line))
+
+    def warn(self, line: int | None, message: str, once: str | None = None) -> None:
+        """Of the warnings that share a `once`, only the first is kept."""
+        if once is not None:
+            if once in self._warned_of:
+                return
+            self._warned_of.add(once)
+        self.summary.warn(f"{self.place(line)}: {message}")
+
+
+def shown(text: str) -> str:
+    """Users' text for a message: quoted, and cut short."""
+    text = text.strip()
+    return repr(text if len(text) <= 40 else text[:40] + "...")

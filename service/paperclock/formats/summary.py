@@ -1,0 +1,67 @@
+"""What was read, to tell the user."""
+
+from collections import Counter
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from paperclock.epochs import format_epoch
+
+_MOST_WARNINGS = 50
+_MOST_NAMES_SHOWN = 16
+
+
+@dataclass
+class Summary:
+    """Filled in as files are read. `clocks` has the first epoch's reference first."""
+
+    formats: list[str] = field(default_factory=list)
+    units: list[str] = field(default_factory=list)
+    clocks: list[str] = field(default_factory=list)
+    references: list[str] = field(default_factory=list)
+    epochs: int = 0
+    readings: int = 0
+    first_epoch_us: int | None = None
+    last_epoch_us: int | None = None
+    skipped: Counter[str] = field(default_factory=Counter)
+    warnings: list[str] = field(default_factory=list)
+    # From 0 to 1: the share of the epochs handed out so far.
+    share_done: float = 0.0
+    # Called with the share of the files' bytes parsed, during the pass that comes before the first chunk.
+    on_parsing: Callable[[float], None] | None = None
+
+    def found(self, format_name: str, *units: str) -> None:
+        self.formats[:] = dict.fromkeys([*self.formats, format_name])
+        self.units[:] = dict.fromkeys([*self.units, *units])
+
+    def skip(self, reason: str, rows: int = 1) -> None:
+        if rows:
+            self.skipped[reason] += rows
+
+    def warn(self, message: str) -> None:
+        if len(self.warnings) >= _MOST_WARNINGS:
+            message = "there are more warnings than these"
+        if message not in self.warnings:
+            self.warnings.append(message)
+
+    def lines(self) -> list[str]:
+        """Format, unit, clocks, span and rows skipped. The warnings are apart, in `warnings`."""
+        unit = f", values in {' and '.join(self.units)}" if self.units else ""
+        lines = [f"format: {' and '.join(self.formats) or 'unknown'}{unit}"]
+        if self.clocks:
+            lines.append(f"clocks: {len(self.clocks)} ({listing(self.clocks)}), against {listing(self.references)}")
+        if self.first_epoch_us is not None and self.last_epoch_us is not None:
+            span = f"{format_epoch(self.first_epoch_us)} to {format_epoch(self.last_epoch_us)}"
+            lines.append(f"span: {span}, {counted(self.epochs, 'epoch')}, {counted(self.readings, 'reading')}")
+        reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.skipped.items())
+        lines.append(f"rows skipped: {self.skipped.total():,}" + (f" ({reasons})" if reasons else ""))
+        return lines
+
+
+def listing(names: Sequence[str]) -> str:
+    """Names for a message, cut short where there are many."""
+    more = len(names) - _MOST_NAMES_SHOWN
+    return ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"

@@ -1,0 +1,125 @@
+"""A small table of any meaning, read whole."""
+
+from collections import Counter
+from dataclasses import dataclass
+from pathlib import Path
+
+import numpy as np
+
+from paperclock.arrays import Floats
+from paperclock.errors import InputError
+from paperclock.formats.cells import COMMENT_MARKS, find_delimiter, from_text, is_comment, split_cells, trimmed
+from paperclock.formats.numbers import NumberReader, is_gap, is_number
+from paperclock.formats.options import ReadOptions
+from paperclock.formats.source import BadRowError, Source, shown
+from paperclock.formats.summary import Summary, listing
+from paperclock.formats.text import read_text, split_lines
+
+_MOST_LINES = 1_000_000
+
+
+@dataclass(frozen=True)
+class Row:
+    line: int
+    cells: tuple[str, ...]
+
+
+@dataclass(frozen=True)
+class Table:
+    """Every row has `width` cells. `header` is empty where the file has none."""
+
+    header: tuple[str, ...]
+    rows: tuple[Row, ...]
+    source: Source
+    reader: NumberReader
+
+    @property
+    def width(self) -> int:
+        return len(self.rows[0].cells)
+
+    def find(self, *names: str) -> int | None:
+        """The position of the column with one of these names, in any letter case."""
+        wanted = {name.casefold() for name in names}
+        return next((at for at, name in enumerate(self.header) if name.casefold() in wanted), None)
+
+    def texts(self, column: int | str) -> list[str]:
+        at = column if isinstance(column, int) else self.find(column)
+        if at is None or at >= self.width:
+            found = f"it has {listing(self.header)}" if self.header else "it has no header"
+            raise self.error(None, f"there is no column {column!r} ({found}): name the columns in the first row")
+        return [row.cells[at] for row in self.rows]
+
+    def numbers(self, column: int | str) -> Floats:
+        """A column's values; a gap is NaN."""
+        cells = self.texts(column)
+        return np.array([self.number(cell, row.line) for cell, row in zip(cells, self.rows, strict=True)])
+
+    def number(self, cell: str, line: int) -> float:
+        try:
+            return self.reader.one(cell, line)
+        except BadRowError as error:
+            raise self.error(line, f"{error.fault}: mend it, or leave the cell empty for a gap") from None
+
+    def error(self, line: int | None, message: str) -> InputError:
+        """A refusal that names the file and the line, for the caller to raise."""
+        return self.source.error(line, message)
+
+
+def read_table(path: Path, options: ReadOptions | None = None, summary: Summary | None = None) -> Table:
+    """Titles, comments, blank rows and repeated headers are left out. Warnings go to `summary`."""
+    source = Source(str(path), options or ReadOptions(), summary or Summary())
+    numbered: list[tuple[int, str]] = []
+    unended_line = None
+    for lines in split_lines(read_text(path, source), source):
+        numbered += lines
+        unended_line = None if lines.ended else lines.numbers[0]
+        if len(numbered) > _MOST_LINES:
+            raise source.error(None, f"the table has over {_MOST_LINES:,} lines: split it")
+    delimiter = find_delimiter([text for _, text in numbered])
+    split = [(line, split_cells(text, delimiter)) for line, text in numbered if not is_comment(text, delimiter)]
+    split = [(line, cells) for line, cells in split if any(cells)]
+    widths = Counter(len(trimmed(cells)) for _, cells in split if any(map(is_number, cells)))
+    if not widths:
+        raise source.error(None, "there are no rows of numbers: check that this is the right file")
+    start = _start(split, widths.most_common(1)[0][0])
+    titles = [cells for _, cells in split[:start]]
+    header = trimmed(split[start][1])
+    if all(is_number(cell) or (cell and is_gap(cell)) for cell in header):
+        above = [text for line, text in numbered if line < split[start][0] and is_comment(text, delimiter)]
+        header = split_cells(above[-1].strip().lstrip("".join(COMMENT_MARKS)), delimiter) if above else []
+        header = header if len(header) == max(widths) and delimiter else []
+    width = len(header) or max(len(trimmed(cells)) for _, cells in split[start:])
+
+    rows = []
+    folded = [cell.casefold() for cell in header]
+    for line, cells in split[start:]:
+        if cells in titles or [cell.casefold() for cell in trimmed(cells)] == folded:
+            continue
+        if line == unended_line and len(cells) < width:
+            source.warn(line, "the last line has no line end and too few cells, and is left out")
+        elif len(cells) < width or any(cells[width:]):
+            raise source.error(line, f"{shown(numbered[line - 1][1])} has {len(cells)} cells: give each row {width}")
+        else:
+            if line == unended_line:
+                source.warn(line, "the last line has no line end; it is read, but check that it is whole")
+            rows.append(Row(line, tuple(cells[:width])))
+    if not rows:
+        raise source.error(None, "there are no rows below the header: check that this is the right file")
+    header = source.options.column_names or header
+    if header and len(header) != width:
+        raise source.error(None, f"--columns gives {len(header)} names: give one for each of the {width} columns")
+    reader = NumberReader(source, (cell for row in rows[:1000] for cell in row.cells), delimiter)
+    return Table(tuple(map(from_text, header)), tuple(rows), source, reader)
+
+
+def _start(split: list[tuple[int, list[str]]], width: int) -> int:
+    """The position of the header, or of the first row if there is none. What comes before is a title."""
+    for at, (_, cells) in enumerate(split):
+        following = split[at + 1][1] if at + 1 < len(split) else []
+        numbers = sum(map(is_number, cells))
+        if numbers and numbers == len(trimmed(cells)):
+            return at
+        words_follow = bool(following) and not any(map(is_number, following))
+        if len(trimmed(cells)) >= width and len(cells) <= max(len(following), width) and not words_follow:
+            return at
+    return 0
