@@ -1,0 +1,70 @@
+"""Stability beside allantools: time for the same taus, and memory against the length of the record.
+
+    python benchmarks/stability.py [PHASE_FILE]
+
+Paperclock's times include its noise types and confidence limits. With no file it uses the 556,990-point caesium record
+of the reference data, or as many simulated points if that is absent.
+"""
+
+import sys
+import timeit
+import tracemalloc
+from functools import partial
+from pathlib import Path
+
+import allantools
+import numpy as np
+
+from paperclock.analysis.stability import stability
+
+CAESIUM = Path(__file__).resolve().parents[2] / "shared" / "data" / "stable32" / "5071A_phase.txt.gz"
+
+
+def white_fm(points):
+    return np.cumsum(np.random.default_rng(1).standard_normal(points))
+
+
+def side_by_side(statistic, phase, repeats):
+    ours = partial(stability, phase, 1.0, statistic)
+    # allantools puts Theo1 at m·τ0.
+    stride = 0.75 if statistic == "theo1" else 1.0
+    points = {round(point.tau_s / stride): point for point in ours().points}
+    results = []
+
+    def theirs():
+        results[:] = getattr(allantools, statistic)(phase, rate=1.0, taus=np.array(list(points), float))
+
+    our_s = min(timeit.repeat(ours, number=1, repeat=7))
+    their_s = min(timeit.repeat(theirs, number=1, repeat=repeats))
+    apart = max(abs(points[round(m)].deviation / deviation - 1) for m, deviation in zip(*results[:2], strict=True))
+    print(
+        f"{statistic:7} {len(phase):9,} points {our_s * 1e3:7.1f} ms, allantools {their_s * 1e3:7.1f} ms: "
+        f"{their_s / our_s:6.1f} times as fast; results {apart:.0e} apart"
+    )
+
+
+def bytes_a_point(statistic, points):
+    phase = white_fm(points)
+    tracemalloc.start()
+    stability(phase, 1.0, statistic)
+    peak = tracemalloc.get_traced_memory()[1]
+    tracemalloc.stop()
+    return peak / points
+
+
+def main():
+    path = Path(sys.argv[1]) if len(sys.argv) > 1 else CAESIUM
+    simulated = path == CAESIUM and not path.exists()
+    print("simulated white FM" if simulated else path.name, "at octave taus")
+    phase = white_fm(556_990) if simulated else np.loadtxt(path)
+    for statistic in ("adev", "oadev", "mdev", "tdev", "hdev", "ohdev", "totdev"):
+        side_by_side(statistic, phase, repeats=7)
+    side_by_side("theo1", phase[:4000], repeats=2)
+    stability(phase[:4000], 1.0, "theoh")
+    for statistic in ("totdev", "theo1", "theoh"):
+        sizes = ", ".join(f"{bytes_a_point(statistic, points):.0f} at {points:,}" for points in (10_000, 100_000))
+        print(f"{statistic:7} peak bytes a point: {sizes}")
+
+
+if __name__ == "__main__":
+    main()

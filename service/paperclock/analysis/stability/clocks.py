@@ -1,0 +1,155 @@
+"""Stability among several clocks with epochs in common, as a file of readings or a scale's history holds them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from paperclock.analysis.stability.curve import curve
+from paperclock.analysis.stability.grid import Grid, even_grid
+from paperclock.analysis.stability.hat import cornered_hat
+from paperclock.analysis.stability.options import Options, Progress, part_of
+from paperclock.analysis.stability.record import make_record
+from paperclock.analysis.stability.results import Stability
+from paperclock.arrays import Floats, Ints
+from paperclock.ensemble.columns import STATUSES
+from paperclock.ensemble.results import History
+from paperclock.epochs import SECOND_US
+from paperclock.errors import InputError, NotFoundError
+from paperclock.readings import Readings
+
+
+@dataclass(frozen=True, eq=False)
+class Clocks:
+    """`difference_ns(a, b)` is a minus b at each epoch, NaN where unknown; b is None for the scale.
+
+    `weights` holds each clock's mean weight, and is None where there is no scale.
+    """
+
+    names: tuple[str, ...]
+    epoch_us: Ints
+    difference_ns: Callable[[str, str | None], Floats]
+    weights: dict[str, float] | None = None
+
+
+@dataclass(frozen=True)
+class ClockCurve:
+    """A clock's stability against the `scale`, one of a `pair`, or alone by the `hat`."""
+
+    clock: str
+    against: str | None
+    method: str
+    stability: Stability
+
+
+@dataclass(frozen=True)
+class Comparison:
+    """The curves that could be made, and for each clock that has none, why."""
+
+    curves: tuple[ClockCurve, ...]
+    left_out: dict[str, str]
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat object a clock and tau, ready for JSON."""
+        return [
+            {"clock": each.clock, "against": each.against, "method": each.method, **row}
+            for each in self.curves
+            for row in each.stability.rows()
+        ]
+
+
+def from_readings(readings: Readings) -> Clocks:
+    """Two clocks are compared by their own reading where they have one, and otherwise through the fewest others."""
+    epoch = readings.epoch_of_each()
+
+    @lru_cache(maxsize=1)
+    def less_each(root: str) -> Floats:
+        table = np.full((len(readings), len(readings.names)), np.nan)
+        table[:, readings.names.index(root)] = 0.0
+        while True:
+            at_a, at_b = table[epoch, readings.a], table[epoch, readings.b]
+            forth, back = np.isnan(at_b) & ~np.isnan(at_a), np.isnan(at_a) & ~np.isnan(at_b)
+            if not (forth.any() or back.any()):
+                return table
+            table[epoch[forth], readings.b[forth]] = (at_a + readings.a_minus_b_ns)[forth]
+            table[epoch[back], readings.a[back]] = (at_b - readings.a_minus_b_ns)[back]
+
+    return Clocks(readings.names, readings.epoch_us, lambda a, b: less_each(a)[:, readings.names.index(b)])
+
+
+def from_history(history: History) -> Clocks:
+    """An offset at an epoch when the clock was not read is a prediction, smoother than the clock, so it is a gap."""
+    offset_ns = np.where(history.status == STATUSES.index("missing"), np.nan, history.offset_ns)
+    columns = dict(zip(history.names, offset_ns.T, strict=True))
+    weights = np.nansum(history.weight, axis=0) / np.maximum(np.count_nonzero(~np.isnan(offset_ns), axis=0), 1)
+    return Clocks(
+        history.names,
+        history.epoch_us,
+        lambda a, b: columns[a] if b is None else columns[a] - columns[b],
+        dict(zip(history.names, weights.tolist(), strict=True)),
+    )
+
+
+def compare(
+    clocks: Clocks,
+    options: Options,
+    names: Sequence[str] = (),
+    against: str | None = None,
+    hat: bool = False,
+    tau0_s: float | None = None,
+    progress: Progress | None = None,
+) -> Comparison:
+    """The named clocks, or all, each against the scale, against one clock, or alone by the hat of them all."""
+    pairs = choose_pairs(clocks.names, names, against, hat)
+    grid = even_grid((clocks.epoch_us - clocks.epoch_us[:1]) / SECOND_US, tau0_s)
+    made, refused = {}, {}
+    for done, (a, b) in enumerate(pairs):
+        try:
+            made[a, b] = _pair(clocks, a, b, grid, options, part_of(progress, done / len(pairs), 1 / len(pairs)))
+        except InputError as error:
+            refused[a] = str(error)
+    if hat:
+        alone = cornered_hat({(a, b): pair for (a, b), pair in made.items() if b is not None})
+        curves = [ClockCurve(name, None, "hat", each) for name, each in alone.items()]
+        why = "it was not read often enough together with two other clocks: choose other clocks, or another span"
+        refused = {name: why for pair in pairs for name in pair if name is not None and name not in alone}
+    else:
+        curves = [ClockCurve(a, b, "scale" if b is None else "pair", each) for (a, b), each in made.items()]
+    if not curves:
+        raise InputError("no stability for {!r}: {}".format(*next(iter(refused.items()))))
+    return Comparison(tuple(curves), refused)
+
+
+def choose_pairs(
+    known: Sequence[str], names: Sequence[str], against: str | None, hat: bool
+) -> list[tuple[str, str | None]]:
+    """The differences that a request needs."""
+    for name in (*names, against):
+        if name is not None and name not in known:
+            raise NotFoundError(f"the record has no clock {name!r}: use one of {', '.join(known)}")
+    chosen = list(dict.fromkeys(names or known))
+    if hat and against is not None:
+        raise InputError("the hat gives each clock alone, not against another: ask for one or the other")
+    if hat and len(chosen) < 3:
+        raise InputError(f"the hat needs at least three clocks, not {len(chosen)}: name more, or compare a pair")
+    if hat:
+        return list(combinations(chosen, 2))
+    if set(chosen) <= {against}:
+        raise InputError(f"there is no other clock to compare with {against!r}: name two different clocks")
+    return [(name, against) for name in chosen if name != against]
+
+
+def _pair(clocks: Clocks, a: str, b: str | None, grid: Grid, options: Options, progress: Progress) -> Stability:
+    phase_ns = grid.place(clocks.difference_ns(a, b), is_phase=True)
+    record = make_record(phase_ns, grid.tau0_s, "phase", 1e-9, options.remove_drift)
+    result = curve(record, options, grid.caveats, progress)
+    if b is None and clocks.weights and clocks.weights[a] > 0:
+        flattered = (
+            f"the clock belongs to the scale (mean weight {clocks.weights[a]:.2g}), "
+            "so against it the clock looks better than it is: the hat shows it alone"
+        )
+        return replace(result, caveats=(flattered, *result.caveats))
+    return result

@@ -1,0 +1,192 @@
+"""From a record to a sigma-tau curve."""
+
+import math
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from paperclock.analysis.stability import theo
+from paperclock.analysis.stability.confidence import degrees_of_freedom, variance_limits, with_bias_factor
+from paperclock.analysis.stability.grid import check_tau0, even_grid
+from paperclock.analysis.stability.noise import noise_types
+from paperclock.analysis.stability.options import Options, Progress, Spacing, Statistic, part_of
+from paperclock.analysis.stability.record import Data, Record, make_record
+from paperclock.analysis.stability.results import Point, Stability
+from paperclock.analysis.stability.taus import allan_factors, theo1_factors
+from paperclock.analysis.stability.variances import Estimate, estimator, longest_factor
+from paperclock.arrays import Floats
+from paperclock.errors import InputError
+
+_UNITS_S = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12}
+
+
+def stability(
+    values: ArrayLike,
+    tau0_s: float | None = None,
+    statistic: Statistic = "oadev",
+    *,
+    taus: Spacing | Sequence[float] = "octave",
+    data: Data = "phase",
+    unit: str = "s",
+    times_s: ArrayLike | None = None,
+    confidence: float = 0.683,
+    alpha: int | None = None,
+    remove_drift: bool = False,
+    remove_bias: bool = False,
+    exact: bool = False,
+    progress: Progress | None = None,
+) -> Stability:
+    """The stability of one clock against another, with noise types and confidence limits.
+
+    `values` are phase in `unit` (s, ms, us, ns or ps), or fractional frequency; NaN is a gap. They are `tau0_s` apart,
+    or at `times_s`. `taus` is "octave", "decade", "all" or a list of seconds. `alpha` fixes the noise type in place of
+    finding it at each tau. `remove_bias` applies the Theo1 paper's table to `theo1`. `exact` sums every term of Theo1
+    however long the record. `progress` is called with the share done.
+
+    Raises `InputError` for a request that the record cannot meet.
+    """
+    theo1_terms = None if exact else Options.theo1_terms
+    options = Options(statistic, taus, confidence, alpha, remove_drift, remove_bias, theo1_terms)
+    if unit not in _UNITS_S or (data == "frequency" and unit != "s"):
+        raise InputError(f"unit {unit!r} does not fit: phase takes {', '.join(_UNITS_S)}, and frequency is fractional")
+    series = _one_dimensional(values, "values")
+    caveats: tuple[str, ...] = ()
+    if times_s is not None:
+        times = _one_dimensional(times_s, "times_s")
+        if len(times) != len(series):
+            raise InputError(f"there are {len(series)} values but {len(times)} times: give one time for each")
+        grid = even_grid(times, tau0_s)
+        series, tau0_s, caveats = grid.place(series, data == "phase"), grid.tau0_s, grid.caveats
+    if tau0_s is None:
+        raise InputError("the spacing of the values is not known: give tau0, the seconds between them")
+    record = make_record(series, check_tau0(tau0_s), data, _UNITS_S[unit], remove_drift)
+    return curve(record, options, caveats, progress)
+
+
+def _one_dimensional(values: ArrayLike, name: str) -> Floats:
+    try:
+        array = np.asarray(np.ma.filled(np.ma.asarray(values, dtype=np.float64), np.nan))
+    except (TypeError, ValueError):
+        raise InputError(f"{name} are not all numbers: give numbers, with NaN for a gap") from None
+    if array.ndim != 1:
+        raise InputError(f"{name} have shape {array.shape}: give one column")
+    return np.ascontiguousarray(array)
+
+
+@dataclass(frozen=True)
+class _Row:
+    statistic: str
+    m: int
+    estimate: Estimate | None
+    bias_factor: float | None = None
+
+    @property
+    def steps(self) -> float:
+        """Tau, in units of τ0."""
+        return self.m * (theo.STRIDE if self.statistic in ("theo1", "theobr") else 1.0)
+
+
+def curve(record: Record, options: Options, caveats: Sequence[str] = (), progress: Progress | None = None) -> Stability:
+    """What `stability` gives, for a record that is ready; `caveats` are those that its making gave rise to."""
+    rows = _rows(record, options, part_of(progress, 0.0, 1.0))
+    if not rows:
+        raise InputError(
+            f"{len(record):,} points {record.tau0_s:g} s apart are too few for {options.statistic} at those taus: "
+            "ask for shorter ones, or give a longer record"
+        )
+    found = noise_types(record)
+    points = []
+    for row in rows:
+        if row.estimate is None:
+            continue
+        alpha = found(round(row.steps)) if options.alpha is None else options.alpha
+        edf, factor = None, row.bias_factor
+        if alpha is not None:
+            edf = degrees_of_freedom(row.statistic, alpha, row.m, row.estimate.terms)
+            if row.statistic == "theobr":
+                long_term = found(len(record) // 4) if options.alpha is None else alpha
+                edf = with_bias_factor(edf, long_term or 0)
+            elif options.remove_bias:
+                factor = theo.BIAS_TABLE[alpha]
+        variance = row.estimate.variance * (factor or 1.0)
+        limits = [math.sqrt(variance * ratio) for ratio in variance_limits(edf, options.confidence)] if edf else None
+        lower, upper = limits or (None, None)
+        tau_s, terms = row.steps * record.tau0_s, row.estimate.terms
+        points.append(
+            Point(tau_s, math.sqrt(variance), lower, upper, terms, alpha, edf, variance, row.statistic, factor)
+        )
+    if not points:
+        raise InputError(
+            f"gaps leave {options.statistic} no whole term at any tau asked for: "
+            "use oadev, which needs the fewest points, a longer tau0, or a span with fewer gaps"
+        )
+    said = (*caveats, *record.caveats, *_caveats(rows, options, record.tau0_s))
+    return Stability(options.statistic, record.tau0_s, options.confidence, tuple(points), said)
+
+
+def _rows(record: Record, options: Options, progress: Progress) -> list[_Row]:
+    if options.statistic in ("theo1", "theobr"):
+        return _theo_rows(record, options, options.taus, 0.0, progress)
+    if options.statistic != "theoh":
+        longest = longest_factor(options.statistic, len(record))
+        return _allan_rows(record, options.statistic, options.taus, longest, progress)
+    tenth = max(1, (len(record) - 1) // 10)
+    rows = _allan_rows(record, "oadev", options.taus, tenth, part_of(progress, 0.0, 0.1))
+    taus = options.taus
+    if not isinstance(taus, str):
+        taus = [tau_s for tau_s in taus if np.rint(tau_s / record.tau0_s) > tenth]
+    return rows + _theo_rows(record, options, taus, tenth, part_of(progress, 0.1, 0.9))
+
+
+def _allan_rows(
+    record: Record, statistic: str, taus: Spacing | Sequence[float], longest: int, progress: Progress
+) -> list[_Row]:
+    factors = allan_factors(taus, record.tau0_s, longest).tolist()
+    estimate = estimator(record, statistic)
+    rows = []
+    for done, m in enumerate(factors):
+        progress(done / len(factors))
+        rows.append(_Row(statistic, m, estimate(m)))
+    return rows
+
+
+def _theo_rows(
+    record: Record, options: Options, taus: Spacing | Sequence[float], beyond_steps: float, progress: Progress
+) -> list[_Row]:
+    factors = theo1_factors(taus, record.tau0_s, len(record))
+    factors = factors[theo.STRIDE * factors > beyond_steps]
+    if not len(factors):
+        return []
+    statistic, factor = "theo1", None
+    if options.statistic != "theo1":
+        statistic, factor = "theobr", theo.bias_from_data(record, options.theo1_terms, part_of(progress, 0.0, 0.5))
+        progress = part_of(progress, 0.5, 0.5)
+    estimates = theo.theo1(record, factors, options.theo1_terms, progress)
+    return [_Row(statistic, m, estimate, factor) for m, estimate in zip(factors.tolist(), estimates, strict=True)]
+
+
+def _caveats(rows: Sequence[_Row], options: Options, tau0_s: float) -> list[str]:
+    caveats = []
+    if options.remove_bias:
+        caveats.append("Theo1's bias is removed by the paper's table for each noise type, which is rough")
+    elif options.statistic == "theo1":
+        caveats.append("Theo1's bias against the Allan deviation is not removed")
+    elif rows[-1].statistic == "theobr":
+        caveats.append(
+            f"Theo1's bias is removed by one factor from the data, {rows[-1].bias_factor:.3g} in variance, "
+            "which suits the FM noise of the long taus: under other noise the curve strays from the Allan deviation"
+        )
+    if sampled := [row for row in rows if row.estimate and row.estimate.sampled]:
+        caveats.append(f"Theo1's inner sum is sampled from tau = {sampled[0].steps * tau0_s:g} s on, to bound the work")
+    if lost := [row for row in rows if row.estimate is None]:
+        caveats.append(f"gaps leave too few terms at {len(lost):,} taus, the first {lost[0].steps * tau0_s:g} s")
+    if not isinstance(options.taus, str):
+        given_s = [row.steps * tau0_s for row in rows]
+        if missed := [tau_s for tau_s in options.taus if not np.isclose(given_s, tau_s, rtol=1e-6, atol=0).any()]:
+            caveats.append(
+                f"{len(missed)} of the taus listed, the first {missed[0]:g} s, are not ones that this record has: "
+                "the nearest is given, or none if it is too long"
+            )
+    return caveats

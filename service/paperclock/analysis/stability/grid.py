@@ -1,0 +1,121 @@
+"""Tagged values onto an even grid: whole missing steps become gaps, and anything else uneven is named."""
+
+import math
+from dataclasses import dataclass
+
+import numpy as np
+
+from paperclock.arrays import Floats, Ints
+from paperclock.errors import InputError, TooLargeError
+
+_FURTHEST = 0.25  # of a step: beyond this an epoch belongs to no point of the grid
+_ON_TIME = 1e-6  # of a step
+_MOST_SLOTS_A_POINT = 100
+_SLOTS_ALWAYS_ALLOWED = 2_000_000
+
+
+@dataclass(frozen=True, eq=False)
+class Grid:
+    """The epochs at positions `kept` go to `slots`, for which each is `late_s` late."""
+
+    tau0_s: float
+    kept: Ints
+    slots: Ints
+    late_s: Floats
+    caveats: tuple[str, ...]
+
+    def place(self, values: Floats, is_phase: bool) -> Floats:
+        """One value an epoch as one a slot, with NaN at gaps."""
+        placed = np.full(self.slots[-1] + 1, np.nan)
+        placed[self.slots] = values[self.kept]
+        known = np.flatnonzero(~np.isnan(placed))
+        if not is_phase or len(known) < 3 or not self.late_s.any():
+            return placed
+        # A late reading has run on at the clock's rate, unless only its tag is rough. The smoother record is right.
+        moved = placed.copy()
+        moved[self.slots] -= self.late_s * (placed[known[-1]] - placed[known[0]]) / (np.ptp(known) * self.tau0_s)
+        return min(placed, moved, key=lambda phase: float(np.nansum(np.diff(phase, 2) ** 2)))
+
+
+def check_tau0(tau0_s: float) -> float:
+    if not 1e-15 <= tau0_s <= 1e15:
+        raise InputError(f"tau0 is {tau0_s:g}: give the time between points as a positive number of seconds")
+    return float(tau0_s)
+
+
+def even_grid(times_s: Floats, tau0_s: float | None = None) -> Grid:
+    """The grid of step `tau0_s`, or of the usual step, that most of these rising times lie on."""
+    if len(times_s) < 2:
+        raise InputError(f"the record has {len(times_s)} epochs: stability needs at least 3")
+    steps_s = np.diff(times_s)
+    if not (np.isfinite(times_s).all() and (steps_s > 0).all()):
+        raise InputError("the times do not rise from each point to the next: sort them, and keep one value for each")
+    step_s = check_tau0(_usual_step_s(steps_s) if tau0_s is None else tau0_s)
+    position = (times_s - times_s[0]) / step_s
+    if position[-1] > max(_MOST_SLOTS_A_POINT * len(times_s), _SLOTS_ALWAYS_ALLOWED):
+        raise TooLargeError(
+            f"{len(times_s):,} epochs fill almost none of {position[-1]:,.0f} steps of {step_s:g} s: "
+            "give a longer tau0, or a span without the long gaps"
+        )
+    position -= _origin(position)
+    slots = np.rint(position).astype(np.int64)
+    late = position - slots
+    # Times as large as a Unix time are themselves rounded.
+    late[np.abs(late) <= _ON_TIME + 2 * np.spacing(np.abs(times_s).max()) / step_s] = 0.0
+    kept = _nearest_in_each(slots, np.abs(late))
+    if tau0_s is None and len(kept) < len(times_s) / 2 + 1:
+        raise InputError(
+            f"the epochs are unevenly spaced, from {steps_s.min():g} to {steps_s.max():g} s apart, and only "
+            f"{len(kept):,} of {len(times_s):,} lie on one even grid: choose an even span, or give tau0 to use those"
+        )
+    caveats = []
+    if left_out := len(times_s) - len(kept):
+        caveats.append(
+            f"{left_out:,} of {len(times_s):,} epochs lie off the {step_s:g} s grid (uneven spacing, or a finer one) "
+            "and are left out"
+        )
+    if worst_s := np.abs(late[kept]).max() * step_s:
+        caveats.append(f"uneven spacing: epochs up to {worst_s:.3g} s off the {step_s:g} s grid are moved onto it")
+    return Grid(step_s, kept, slots[kept] - slots[kept[0]], late[kept] * step_s, tuple(caveats))
+
+
+def _usual_step_s(steps_s: Floats) -> float:
+    median_s = float(np.quantile(steps_s, 0.5, method="lower"))
+    single = np.abs(steps_s / median_s - 1) < 2 * _FURTHEST
+    # Jitter and rounded tags make any one step wrong, but cancel along a run of them.
+    mean_s = float(steps_s[single].mean())
+    counts = np.rint(steps_s / mean_s)
+    if (np.abs(steps_s / mean_s - counts) < 2 * _FURTHEST).all() and counts.all():
+        mean_s = float(steps_s.sum() / counts.sum())
+    # People choose round steps: take the roundest that the epochs keep to about as well.
+    times_s = np.concatenate([[0.0], np.cumsum(steps_s)])[:: math.ceil(len(steps_s) / 4999)]
+    candidates = [*(float(f"{median_s:.{digits}g}") for digits in range(1, 7)), median_s, mean_s]
+    scores = [abs(np.exp(2j * np.pi * times_s / candidate).mean()) for candidate in candidates]
+    good = [
+        each for each, score in zip(candidates, scores, strict=True) if 1 - score <= 1.5 * (1 - max(scores)) + 1e-13
+    ]
+    return next((each for each in good if abs(each / median_s - 1) < _FURTHEST), median_s)
+
+
+def _origin(position: Floats) -> float:
+    """The fraction of a step at which most epochs fall."""
+    fraction = position - np.rint(position)
+    bins = np.rint(fraction * 16).astype(np.int64) % 16
+    counts = np.bincount(bins, minlength=16)
+    # The first epoch's own grid, unless another is clearly fuller.
+    fullest = 0 if counts[0] >= 0.8 * counts.max() else int(counts.argmax())
+    around = (fraction - fullest / 16 + 0.5) % 1 - 0.5
+    on_time = np.abs(fraction) <= _ON_TIME
+    if fullest == 0 and on_time.sum() > max(1, position[-1] / 2):
+        return 0.0
+    return fullest / 16 + float(np.quantile(around[np.abs(around) <= _FURTHEST], 0.5, method="lower"))
+
+
+def _nearest_in_each(slots: Ints, distance: Floats) -> Ints:
+    """The position of the epoch nearest to each slot, where one is near enough."""
+    order = np.lexsort((distance, slots)) if (np.diff(slots) == 0).any() else np.arange(len(slots))
+    nearest = order[np.diff(slots[order], prepend=slots[0] - 1) > 0]
+    nearest = nearest[distance[nearest] <= _FURTHEST]
+    # Among epochs that are nearly all on time, a stray one is better lost than moved.
+    on_time = nearest[distance[nearest] == 0]
+    return on_time if len(on_time) >= 0.9 * len(nearest) else nearest

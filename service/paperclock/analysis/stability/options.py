@@ -1,0 +1,58 @@
+"""What to compute, checked once."""
+
+import math
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Literal, cast, get_args
+
+from paperclock.errors import InputError
+
+Statistic = Literal["adev", "oadev", "mdev", "tdev", "hdev", "ohdev", "totdev", "theo1", "theobr", "theoh"]
+Spacing = Literal["octave", "decade", "all"]
+Progress = Callable[[float], None]
+"""Called with the share done, from 0 to 1."""
+
+NOISE_NAMES = {2: "white PM", 1: "flicker PM", 0: "white FM", -1: "flicker FM", -2: "random-walk FM"}
+
+
+@dataclass(frozen=True)
+class Options:
+    """The choices that `stability` describes. Theo1 sums at most about `theo1_terms` terms a tau; None is all."""
+
+    statistic: Statistic = "oadev"
+    taus: Spacing | Sequence[float] = "octave"
+    confidence: float = 0.683
+    alpha: int | None = None
+    remove_drift: bool = False
+    remove_bias: bool = False
+    theo1_terms: int | None = 10**9
+
+    def __post_init__(self) -> None:
+        if self.statistic not in get_args(Statistic):
+            raise InputError(f"no statistic is called {self.statistic!r}: use one of {', '.join(get_args(Statistic))}")
+        if isinstance(self.taus, str):
+            if self.taus not in get_args(Spacing):
+                raise InputError(f"taus {self.taus!r} is no spacing: use octave, decade, all, or a list of seconds")
+        elif len(self.taus) == 0 or not all(0 < tau_s < math.inf for tau_s in self.taus):
+            raise InputError("a listed tau is not a positive number: list seconds, like 1,10,100")
+        if not 0 < self.confidence < 1:
+            raise InputError(f"confidence {self.confidence:g} is not between 0 and 1: write 95% as 0.95")
+        if self.alpha is not None and self.alpha not in NOISE_NAMES:
+            raise InputError(f"alpha {self.alpha} is no noise type: use 2 (white PM) down to -2 (random-walk FM)")
+        if self.remove_bias and self.statistic != "theo1":
+            raise InputError(f"the bias table is for theo1, not {self.statistic}: choose theo1, or leave the bias in")
+
+
+def parse_taus(text: str) -> Spacing | list[float]:
+    """The `taus` of a flag or a query: a spacing's name, or seconds separated by commas."""
+    if text in get_args(Spacing):
+        return cast(Spacing, text)
+    try:
+        return [float(part) for part in text.replace(",", " ").split()]
+    except ValueError:
+        raise InputError(f"taus {text[:40]!r} is not understood: use octave, decade, all, or seconds: 1,10") from None
+
+
+def part_of(progress: Progress | None, start: float, width: float) -> Progress:
+    """Report one stage's progress as this stretch of the whole."""
+    return lambda share: progress(start + width * share) if progress else None

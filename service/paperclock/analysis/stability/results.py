@@ -1,0 +1,45 @@
+"""A sigma-tau curve and its points."""
+
+from dataclasses import dataclass
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Point:
+    """Stability at one averaging time. Deviations are fractional frequency, but for `tdev`, which is in seconds.
+
+    `alpha` is the noise type, from 2 (white PM) to -2 (random-walk FM), and `edf` the equivalent degrees of freedom.
+    They and the limits are None where the record cannot tell. `deviation` is None only where a cornered hat gave a
+    negative `variance`. `bias_factor` is what the variance was multiplied by, or None if no bias was removed.
+    """
+
+    tau_s: float
+    deviation: float | None
+    lower: float | None
+    upper: float | None
+    terms: int
+    alpha: int | None
+    edf: float | None
+    variance: float
+    statistic: str
+    bias_factor: float | None = None
+
+    @property
+    def bias_removed(self) -> bool:
+        return self.bias_factor is not None
+
+
+@dataclass(frozen=True)
+class Stability:
+    """One statistic at rising averaging times. `caveats` say, a phrase each, what a reader of the curve must know."""
+
+    statistic: str
+    tau0_s: float
+    confidence: float
+    points: tuple[Point, ...]
+    caveats: tuple[str, ...] = ()
+
+    def rows(self) -> list[dict[str, Any]]:
+        """A flat object a tau, ready for JSON. Each repeats the caveats, so that no row travels without them."""
+        shared = {"tau0_s": self.tau0_s, "confidence": self.confidence, "caveats": "; ".join(self.caveats) or None}
+        return [{**vars(point), "bias_removed": point.bias_removed, **shared} for point in self.points]
