@@ -50,14 +50,14 @@ class NumberReader:
             self._grouping = self._mark is not None and any("," in text and "." in text for text in sure)
 
     def column(self, cells: Sequence[str], lines: Sequence[int]) -> Floats:
-        values = self._all_plain(cells)
+        values = self.all_plain(cells)
         if values is None:
             values = np.array([self.one(cell, line) for cell, line in zip(cells, lines, strict=True)], dtype=np.float64)
         for at in np.flatnonzero(np.abs(values) > _OVERRANGE[0]):
             values[at] = self.one(cells[at], lines[at])
         return values
 
-    def _all_plain(self, cells: Sequence[str]) -> Floats | None:
+    def all_plain(self, cells: Sequence[str]) -> Floats | None:
         """The quick way, for cells that Python reads just as `one` would."""
         joined = "\n".join(cells)
         if "_" in joined or not joined.isascii():

@@ -13,7 +13,7 @@ POWER_OF_TEN_TO_NS = {"s": 9, "ms": 6, "us": 3, "ns": 0, "ps": -3}
 _CHOICES = {
     "format": FORMATS,
     "unit": tuple(POWER_OF_TEN_TO_NS),
-    "date_order": ("dmy", "mdy"),
+    "date_order": ("dmy", "mdy", "ymd"),
     "decimal": ("point", "comma"),
     "duplicates": ("first", "last"),
     "data": ("phase", "frequency"),

@@ -24,8 +24,10 @@ class Source:
     place_word: str = "line"
     # Set once a byte was not UTF-8 and was taken as Windows-1252.
     guessed_code_page: bool = False
-    # Stands for --unit where the user gave none: true until a format or a header names the unit.
+    # Neither the file nor the user named the unit, and the values have not yet been looked at.
     unit_assumed: bool = False
+    # The format gives two rows of one epoch a meaning, so they need no --duplicates.
+    later_row_wins: bool = False
     _warned_of: set[str] = field(default_factory=set)
 
     def place(self, line: int | None) -> str:

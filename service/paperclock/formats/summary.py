@@ -18,6 +18,8 @@ class Summary:
     units: list[str] = field(default_factory=list)
     clocks: list[str] = field(default_factory=list)
     references: list[str] = field(default_factory=list)
+    # The clocks that are read against another, in the order of the files or of --clocks.
+    columns: list[str] = field(default_factory=list)
     epochs: int = 0
     readings: int = 0
     first_epoch_us: int | None = None

@@ -1,0 +1,103 @@
+"""Files of any format to readings. Every command and route that takes a file comes through here."""
+
+from collections.abc import Callable, Iterator, Sequence
+from pathlib import Path
+
+import numpy as np
+
+from paperclock.errors import InputError
+from paperclock.formats.merging import Merger, as_readings
+from paperclock.formats.options import ReadOptions
+from paperclock.formats.parsing import detect_format, open_lines, parse_file
+from paperclock.formats.rows import Clocks
+from paperclock.formats.source import Source
+from paperclock.formats.spool import Spool
+from paperclock.formats.summary import Summary, listing
+from paperclock.formats.text import peek
+from paperclock.readings import Readings
+
+__all__ = ["Summary", "format_of", "read_files"]
+
+CHUNK_EPOCHS = 5000
+
+
+def read_files(
+    paths: Sequence[Path], options: ReadOptions, summary: Summary, *, shown_as: Sequence[str] | None = None
+) -> Iterator[Readings]:
+    """The files' readings, merged, in chunks of strictly increasing epochs.
+
+    The files are parsed and checked to their ends before this returns, and their rows wait in a temporary file.
+    So any refusal comes before the first chunk, and `summary` is already whole: every chunk's `names` is
+    `summary.clocks`. `shown_as` gives the files other names in messages.
+    """
+    sources = [Source(name, options, summary) for name in shown_as or map(str, paths)]
+    clocks, spool = Clocks(), Spool()
+    merger = Merger(sources, clocks, options)
+    for number, (path, source) in enumerate(zip(paths, sources, strict=True)):
+        has_rows = False
+        for rows in parse_file(path, source, clocks, number, _share_of_all(summary, number, len(paths))):
+            merger.count(rows)
+            spool.add(rows)
+            has_rows = True
+        if not has_rows:
+            first_warning = "".join(f" ({warning})" for warning in summary.warnings[:1])
+            raise source.error(None, f"there are no readings{first_warning}: check the file, or pass --format")
+    merger.check_flags()
+    numbers = _survey(spool, merger, clocks, options, summary)
+    if not summary.readings:
+        cure = "name both clocks of a pair in --clocks" if options.clocks else "check that these are the right files"
+        raise InputError(f"{listing([source.name for source in sources])}: no two clocks are ever compared: {cure}")
+    position = np.zeros(len(clocks.names), np.int64)
+    position[numbers] = np.arange(len(numbers))
+
+    def chunks() -> Iterator[Readings]:
+        done = 0
+        for rows in spool.in_order():
+            readings = as_readings(merger.merge(rows, Summary()), summary.clocks, position)
+            for first in range(0, len(readings), CHUNK_EPOCHS):
+                chunk = readings.take(slice(first, first + CHUNK_EPOCHS))
+                done += len(chunk)
+                summary.share_done = done / summary.epochs
+                yield chunk
+
+    return chunks()
+
+
+def format_of(path: Path, options: ReadOptions) -> str:
+    """Which of `options.FORMATS` the file would be read as. Any bare series counts as `stable32`."""
+    return detect_format(peek(open_lines(path, Source(str(path), options)))[0], options)
+
+
+def _share_of_all(summary: Summary, number: int, files: int) -> Callable[[float], None] | None:
+    tell = summary.on_parsing
+    return None if tell is None else lambda share: tell((number + share) / files)
+
+
+def _survey(spool: Spool, merger: Merger, clocks: Clocks, options: ReadOptions, summary: Summary) -> list[int]:
+    """Merge once to fill in the summary and meet any conflict. Gives the numbers of `summary.clocks`."""
+    everyone = np.arange(len(clocks.names))
+    references: dict[int, None] = {}
+    is_a, is_b = np.zeros((2, len(everyone)), bool)
+    for rows in spool.in_order():
+        readings = as_readings(merger.merge(rows, summary), clocks.names, everyone)
+        if not len(readings):
+            continue
+        readings.check()
+        references |= dict.fromkeys(readings.reference.tolist())
+        is_a[readings.a] = is_b[readings.b] = True
+        summary.epochs += len(readings)
+        summary.readings += len(readings.a)
+        if summary.first_epoch_us is None:
+            summary.first_epoch_us = int(readings.epoch_us[0])
+        summary.last_epoch_us = int(readings.epoch_us[-1])
+    is_a[list(references)] = True
+    asked = [number for name in options.clock_names if (number := clocks.find(name)) is not None]
+    in_order = [number for number in dict.fromkeys([*asked, *everyone.tolist()]) if is_a[number] or is_b[number]]
+    numbers = list(dict.fromkeys([*list(references)[:1], *in_order]))
+    summary.clocks[:] = [clocks.names[number] for number in numbers]
+    summary.references[:] = [clocks.names[number] for number in references]
+    summary.columns[:] = [clocks.names[number] for number in in_order if is_b[number]]
+    silent = [clocks.names[n] for n in asked or everyone.tolist() if n not in {*numbers, *clocks.bases}]
+    if silent and summary.readings:
+        summary.warn(f"left out, for want of any reading: {listing(silent)}")
+    return numbers

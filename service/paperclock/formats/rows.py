@@ -1,0 +1,101 @@
+"""What every format's parser gives: single readings in the file's order, each with the place it came from."""
+
+from collections.abc import Sequence
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import ArrayLike, NDArray
+
+from paperclock.arrays import Ints
+from paperclock.formats.source import Source, shown
+from paperclock.formats.text import Lines
+
+# Clock a minus clock b is `ns`. NaN says only that the epoch was logged, with `a` as its reference.
+ROW = np.dtype([("epoch_us", "i8"), ("ns", "f8"), ("line", "i8"), ("a", "i4"), ("b", "i4"), ("file", "i8")])
+Rows = NDArray[Any]
+
+_MOST_NAMES = 5000
+
+
+def make_rows(epoch_us: ArrayLike, a: ArrayLike, b: ArrayLike, ns: ArrayLike, line: ArrayLike) -> Rows:
+    """There is a row for each of `ns`; another column may be one value for all."""
+    rows = np.zeros(np.size(ns), ROW)
+    rows["epoch_us"], rows["a"], rows["b"], rows["ns"], rows["line"] = epoch_us, a, b, ns, line
+    return rows
+
+
+def no_rows() -> Rows:
+    return np.zeros(0, ROW)
+
+
+def join_rows(blocks: Sequence[Rows]) -> Rows:
+    if len(blocks) == 1:
+        return blocks[0]
+    # As bytes, which is several times quicker than field by field.
+    return np.concatenate([block.view(np.uint8) for block in (no_rows(), *blocks)]).view(ROW)
+
+
+class Clocks:
+    """The clocks of all the files being read together, numbered in order of appearance."""
+
+    def __init__(self) -> None:
+        self.names: list[str] = []
+        # Those that a file gives as its reference, which --clocks need not name.
+        self.references: set[int] = set()
+        self.satellites: set[int] = set()
+        # A file's own time base, such as a RINEX solution's, which is no clock and is differenced out.
+        self.bases: set[int] = set()
+        self._numbers: dict[str, int] = {}
+
+    def number(self, name: str, source: Source, line: int) -> int:
+        if name not in self._numbers:
+            if not name or not name.isprintable():
+                raise source.bad_row(line, f"{shown(name)} is not a clock's name")
+            if len(self.names) >= _MOST_NAMES:
+                raise source.error(line, f"there are over {_MOST_NAMES} clocks: check which columns hold the names")
+            if source.guessed_code_page and not name.isascii():
+                source.warn(line, f"not UTF-8, so {shown(name)} is read as Windows-1252: if wrong, pass --encoding")
+            self._numbers[name] = len(self.names)
+            self.names.append(name)
+        return self._numbers[name]
+
+    def numbers(self, names: Sequence[str], source: Source, lines: Sequence[int]) -> Ints:
+        known = self._numbers
+        return np.array(
+            [known[n] if n in known else self.number(n, source, line) for n, line in zip(names, lines, strict=True)],
+            dtype=np.int64,
+        )
+
+    def reference(self, name: str, source: Source, line: int) -> int:
+        number = self.number(name, source, line)
+        self.references.add(number)
+        return number
+
+    def new_base(self) -> int:
+        self.bases.add(len(self.names))
+        self.names.append("the file's time base")
+        return len(self.names) - 1
+
+    def find(self, name: str) -> int | None:
+        """The clock that a flag names: exactly, or else in another letter case."""
+        if name in self._numbers:
+            return self._numbers[name]
+        return next((number for known, number in self._numbers.items() if known.casefold() == name.casefold()), None)
+
+
+class Parser(Protocol):
+    """Made from a file's first lines, then fed all of its lines in turn, those included."""
+
+    def feed(self, lines: Lines) -> Rows: ...
+
+
+def lone_clock_name(source: Source) -> str:
+    """For a file that holds one clock and does not name it: the one name in --clocks, or else the file's."""
+    named = source.options.clock_names
+    return named[0] if len(named) == 1 else source.name.replace("\\", "/").rpartition("/")[2].partition(".")[0]
+
+
+def needed_reference(source: Source) -> str:
+    if source.options.reference is None:
+        raise source.error(None, "the file does not say which clock is the reference: pass --reference NAME")
+    return source.options.reference
