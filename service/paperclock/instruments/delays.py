@@ -16,6 +16,7 @@ from paperclock.errors import InputError, TooLargeError
 
 MOST_CHANNELS = 256
 _MOST_SWEEPS = 200
+_REWEIGHTINGS = 60
 _LARGEST = 1e100
 _SIGMA_PER_MEDIAN = 1.4826
 
@@ -112,8 +113,7 @@ def _rounding(cells: Floats) -> float:
 
 def _polish(cells: Floats) -> tuple[Floats, Floats]:
     """Sweep medians out of the columns and the rows in turn, and give back the rows' sums and the columns'."""
-    delays = _delays_by_pairs(cells) if np.isnan(cells).any() else np.median(cells, axis=0)
-    effects = np.zeros(len(cells))
+    effects, delays = np.zeros(len(cells)), _delays_by_pairs(cells)
     left, settled = cells - delays, _rounding(cells) / 8
     for _ in range(_MOST_SWEEPS):
         by_run = np.nanmedian(left, axis=1)
@@ -127,18 +127,30 @@ def _polish(cells: Floats) -> tuple[Floats, Floats]:
 
 
 def _delays_by_pairs(cells: Floats) -> Floats:
-    """A start for a table with gaps, from the median difference of each pair of channels over their common runs.
+    """A start for the polish, from the median difference of each pair of channels over their common runs.
 
-    Column medians would each come from other runs, and the polish can stall with that error in the delays.
+    The paper starts from column medians. Where the runs' effects are large each of those rests on one run, and with
+    gaps or only three channels the polish can stall with that run's error in the delays.
     """
     count = cells.shape[1]
-    shared, sums = np.zeros((count, count)), np.zeros(count)
+    shared, gaps = np.zeros((count, count)), np.zeros((count, count))
     for channel in range(count):
         differences = cells[:, [channel]] - cells
         shared[channel] = np.count_nonzero(~np.isnan(differences), axis=0)
         met = shared[channel] > 0
-        sums[channel] = shared[channel, met] @ np.nanmedian(differences[:, met], axis=0)
-    return np.asarray(np.linalg.solve(np.diag(shared.sum(axis=1)) - shared + 1, sums), dtype=np.float64)
+        gaps[channel, met] = np.nanmedian(differences[:, met], axis=0)
+    np.fill_diagonal(shared, 0)
+    # A pair that shares few runs may rest on a bad cell, so a pair that disagrees with the rest loses weight.
+    weights = shared
+    delays: Floats = np.zeros(count)
+    for _ in range(_REWEIGHTINGS):
+        delays = np.linalg.solve(np.diag(weights.sum(axis=1)) - weights + 1, np.sum(weights * gaps, axis=1))
+        misfit = np.abs(gaps - delays[:, None] + delays)
+        usual = max(float(np.median(misfit[shared > 0])), 1e-9 * float(misfit[shared > 0].max()))
+        if usual <= _rounding(cells):
+            break
+        weights = shared * usual / np.maximum(misfit, usual)
+    return delays
 
 
 def _noise(cells: Floats, residuals: Floats) -> float | None:

@@ -1,7 +1,7 @@
 """The compiled part of `windows`: one pair's readings in one window, screened and reduced to one value.
 
 The fit is that of `burst`, here in plain loops: a year holds millions of them, and each must come out the same to
-the last bit whatever else is in its batch. All that calls itself is in this file, so numba's cache cannot go stale.
+the last bit whatever else is in its batch. It is one file because numba's cache misses a change in another.
 """
 
 import numpy as np
@@ -88,7 +88,17 @@ def _unwrap(u: Floats, y_ns: Floats, rate_ns: float, wrap_ns: float) -> None:
 
 
 @compiled()
-def _change_sigma(flat_ns: Floats, rounding_ns: float) -> float:
+def _last_digit(y_ns: Floats, rounding_ns: float) -> float:
+    """The unit of the last decimal that any reading uses, from 1 ns down; or else `rounding_ns`."""
+    digit_ns = 1.0
+    for value_ns in y_ns:
+        while digit_ns > rounding_ns and abs(_wrapped(value_ns, digit_ns)) > rounding_ns:
+            digit_ns /= 10
+    return max(digit_ns, rounding_ns)
+
+
+@compiled()
+def _change_sigma(y_ns: Floats, flat_ns: Floats, rounding_ns: float) -> float:
     """The usual size of the change from one reading to the next, which holds for white and for wandering noise."""
     changes_ns = np.empty(len(flat_ns) - 1)
     least_ns = np.inf
@@ -103,7 +113,7 @@ def _change_sigma(flat_ns: Floats, rounding_ns: float) -> float:
     flickers = 0
     for change_ns in changes_ns:
         flickers += 1 if rounding_ns < change_ns < 1.5 * least_ns else 0
-    return least_ns if flickers >= 3 else rounding_ns
+    return least_ns if flickers >= 3 else _last_digit(y_ns, rounding_ns)
 
 
 @compiled()
@@ -132,7 +142,7 @@ def _screen(u: Floats, y_ns: Floats, rate_ns: float, good: Flags) -> None:
             spacing[k - 1] = u[k] - u[k - 1]
     rounding_ns = 1e-9 + 1e-14 * (abs(_median(y_ns)) + abs(rate_ns))
     # Few readings give a poor sigma, and the wider limit keeps their false alarms rare too.
-    limit_ns = _WILD_SIGMAS * (1 + FEWEST_TO_SCREEN / count) * _change_sigma(flat_ns, rounding_ns)
+    limit_ns = _WILD_SIGMAS * (1 + FEWEST_TO_SCREEN / count) * _change_sigma(y_ns, flat_ns, rounding_ns)
     smooth_ns, usual = _running_median(flat_ns), _median(spacing)
 
     steps_ns = np.zeros(count)

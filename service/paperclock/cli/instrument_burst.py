@@ -1,0 +1,104 @@
+"""`paperclock instrument burst`."""
+
+from dataclasses import asdict
+from decimal import Decimal
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from paperclock.cli import instrument_tables as tables
+from paperclock.cli.instrument_tables import figure
+from paperclock.cli.terminal import warn
+from paperclock.errors import InputError
+from paperclock.formats.options import ReadOptions
+
+if TYPE_CHECKING:
+    from paperclock.formats.tables import Table
+
+
+def burst(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table: x, then a column for each series.")],
+    centre: Annotated[
+        str, typer.Option("--centre", "--center", metavar="X", help="Where the value is wanted, written as x is.")
+    ],
+    half_width: Annotated[
+        float, typer.Option(metavar="W", help="Of the window, in x's unit: days for MJDs, seconds for RFC 3339 times.")
+    ],
+    shared: Annotated[bool, typer.Option("--shared", help="Fit one curvature to all the series.")] = False,
+    as_json: tables.AsJson = False,
+    unit: tables.Unit = None,
+    columns: tables.Columns = None,
+    decimal: tables.DecimalMark = None,
+    encoding: tables.Encoding = None,
+) -> None:
+    """Reduce each series of close readings to one value.
+
+    The value is a quadratic fit to all of the series, averaged under a triangular window.
+    """
+    import numpy as np
+
+    from paperclock.instruments.burst import reduce_bursts
+
+    with tables.opened_table(
+        file, ReadOptions(unit=unit, columns=columns, decimal=decimal, encoding=encoding)
+    ) as table:
+        names = tables.named_columns(table, 1)
+        series = np.column_stack([tables.readings_in(table, at) for at in names.values()])
+        from_centre = np.array(_from_centre(table, centre))
+    results = dict(zip(names, reduce_bursts(from_centre, series, 0.0, half_width, shared), strict=True))
+    for (name, result), values in zip(results.items(), series.T, strict=True):
+        read_at = from_centre[~np.isnan(values)]
+        if result.value is None:
+            warn(f"series {name!r} has too few readings for a fit, and gets no value")
+        elif not read_at.min() <= 0 <= read_at.max():
+            warn(f"the centre is outside the readings of series {name!r}, so its value is extrapolated")
+
+    if as_json:
+        listed = [{"name": name, **asdict(result)} for name, result in results.items()]
+        tables.print_json({"half_width": half_width, "shared": shared, "series": listed})
+        return
+    tables.print_rows(
+        ["series", "points", "value", "standard error", "slope", "curvature"],
+        (
+            [
+                name,
+                result.points,
+                *(figure(value, result.standard_error) for value in (result.value, result.standard_error)),
+                *("-" if value is None else f"{value:z.4g}" for value in (result.slope, result.curvature)),
+            ]
+            for name, result in results.items()
+        ),
+    )
+    fitted = "shared" if shared else "fitted for each series"
+    print(f"centre {centre.strip()}, half-width {half_width:g}, curvature {fitted}")
+
+
+def _from_centre(table: "Table", centre: str) -> list[float]:
+    """x less the centre, subtracted before either becomes a float64, which holds an MJD to only 0.6 µs."""
+    from paperclock.epochs import SECOND_US, parse_epoch
+    from paperclock.formats.numbers import is_number
+
+    cells = [(row.cells[0], row.line) for row in table.rows]
+    if ":" in cells[0][0]:
+        try:
+            centre_us = parse_epoch(centre)
+        except InputError as error:
+            raise InputError(f"x holds times, so --centre must be one: {error}") from None
+        seconds = []
+        for cell, line in cells:
+            try:
+                seconds.append((parse_epoch(cell) - centre_us) / SECOND_US)
+            except InputError as error:
+                raise table.error(line, str(error)) from None
+        return seconds
+
+    for cell, line in cells:
+        if not is_number(cell) or not abs(table.number(cell, line)) < 1e30:
+            raise table.error(line, f"x is {cell[:40]!r}: begin each row with a number, an MJD or an RFC 3339 time")
+    try:
+        if not abs(float(centre)) < 1e30:
+            raise ValueError
+        return [float(Decimal(table.reader.plain(cell, line)) - Decimal(centre)) for cell, line in cells]
+    except (ValueError, ArithmeticError):
+        raise InputError(f"--centre is {centre[:40]!r}, but x holds numbers: give one, with a decimal point") from None

@@ -1,0 +1,127 @@
+"""`paperclock instrument delays`."""
+
+from dataclasses import asdict
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from paperclock.cli import instrument_tables as tables
+from paperclock.cli.instrument_tables import figure
+from paperclock.cli.terminal import note, warn
+from paperclock.formats.options import ReadOptions
+
+if TYPE_CHECKING:
+    from paperclock.formats.tables import Table
+    from paperclock.instruments.anova import Anova
+    from paperclock.instruments.delays import Delays
+
+_RUN_HEADINGS = ("", "-", "run", "row", "replication", "epoch", "mjd", "time", "timestamp", "unix", "date")
+
+
+def delays(
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A table: run, then a column for each channel.")],
+    reference: Annotated[
+        str | None, typer.Option(metavar="CHANNEL", help="The channel whose delay is 0. By default, the median one.")
+    ] = None,
+    threshold: Annotated[
+        float, typer.Option(metavar="SIGMAS", help="A cell stands out when its residual passes this.")
+    ] = 4.0,
+    as_json: tables.AsJson = False,
+    unit: tables.Unit = None,
+    opposite_sign: tables.OppositeSign = False,
+    columns: tables.Columns = None,
+    decimal: tables.DecimalMark = None,
+    encoding: tables.Encoding = None,
+) -> None:
+    """Find each channel's delay, from one signal on all of them.
+
+    For readings of reference minus channel in ns, a channel's delay is the delay_ns of the clock that it carries.
+    """
+    import numpy as np
+
+    from paperclock.instruments.anova import one_way_anova
+    from paperclock.instruments.delays import channel_delays
+
+    options = ReadOptions(unit=unit, opposite_sign=opposite_sign, columns=columns, decimal=decimal, encoding=encoding)
+    with tables.opened_table(file, options) as table:
+        labelled = _first_column_names_runs(table)
+        runs = table.texts(0) if labelled else [str(run + 1) for run in range(len(table.rows))]
+        channels = tables.named_columns(table, int(labelled))
+        cells = np.column_stack([tables.readings_in(table, at) for at in channels.values()])
+    names = list(channels)
+    result, anova = channel_delays(cells, names, reference, threshold), one_way_anova(cells.T)
+    if not labelled:
+        note(f"the first column, {names[0]!r}, is taken as a channel: head it 'run' if it names the runs")
+    for channel in result.channels:
+        if channel.delay is None:
+            warn(f"channel {channel.name!r} has no readings, and gets no delay")
+
+    if not as_json:
+        _print(result, runs, reference)
+        _print_anova(anova)
+        return
+    effects = tables.with_nulls(result.run_effects)
+    tables.print_json(
+        {
+            "typical": result.typical,
+            "sigma": result.sigma,
+            "reference": reference,
+            "channels": [asdict(channel) for channel in result.channels],
+            "runs": [{"name": name, "effect": effect} for name, effect in zip(runs, effects, strict=True)],
+            "outliers": [
+                {"run": runs[cell.run], "channel": names[cell.channel], "residual": cell.residual}
+                for cell in result.outliers
+            ],
+            "residuals": [tables.with_nulls(row) for row in result.residuals],
+            "anova": asdict(anova),
+        }
+    )
+
+
+def _first_column_names_runs(table: "Table") -> bool:
+    """By its heading, by holding words, or by counting the rows."""
+    from paperclock.formats.numbers import is_gap, is_number
+
+    if table.header and table.header[0].casefold() in _RUN_HEADINGS:
+        return True
+    cells = [cell for cell in table.texts(0) if not is_gap(cell)]
+    words = sum(not is_number(cell) for cell in cells)
+    counts = [[str(first + row) for row in range(len(table.rows))] for first in (0, 1)]
+    return 2 * words > len(cells) or cells in counts or cells[::-1] in counts
+
+
+def _print(result: "Delays", runs: list[str], reference: str | None) -> None:
+    noise = result.sigma and result.sigma / len(runs) ** 0.5
+    zero = "the median channel" if reference is None else f"channel {reference!r}"
+    print(f"typical value {figure(result.typical, noise)}, noise of a cell {figure(result.sigma, noise)}")
+    print(f"delays are against {zero}\n")
+    tables.print_rows(
+        ["channel", "runs", "delay", "standard error"],
+        (
+            [each.name, each.runs, figure(each.delay, noise), figure(each.standard_error, noise)]
+            for each in result.channels
+        ),
+    )
+    tables.print_rows(["run", "effect"], zip(runs, (figure(each, noise) for each in result.run_effects), strict=True))
+    if not result.outliers:
+        print("no cell stands out\n" if result.sigma is not None else "no cell is to spare, so none can stand out\n")
+        return
+    print("cells that stand out:")
+    tables.print_rows(
+        ["run", "channel", "residual"],
+        (
+            [runs[cell.run], result.channels[cell.channel].name, figure(cell.residual, noise)]
+            for cell in result.outliers
+        ),
+    )
+
+
+def _print_anova(anova: "Anova") -> None:
+    freedom = f"{anova.between_degrees_of_freedom} and {anova.within_degrees_of_freedom} degrees of freedom"
+    test = (
+        "no F, as no column varies" if anova.f is None else f"F = {anova.f:.3g} on {freedom}, p = {anova.p_value:.2g}"
+    )
+    mean, lower, upper = (figure(value, anova.standard_error) for value in (anova.mean, anova.lower, anova.upper))
+    print(f"one-way analysis of the columns: {test}")
+    print(f"mean {mean}, 95% interval {lower} to {upper} if the cells are independent and the columns alike")
