@@ -44,6 +44,7 @@ class SettingsChange(Model):
     steer_limit_ns_per_day: Positive | None = None
     steer_limit_ns_per_day2: Positive | None = None
     steering_source: Name | None = None
+    steering_interval_days: Positive | None = None
     steering_time_constant_days: Positive | None = None
     auto_steer: Switch = False
 

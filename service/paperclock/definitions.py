@@ -150,8 +150,10 @@ class Settings(Model):
     """A larger drift steer needs `force`."""
     steering_source: Name | None = None
     """The source whose comparisons the advice follows. By default, the only one there is."""
+    steering_interval_days: Positive | None = None
+    """How often the advice is applied. By default, the comparisons' spacing."""
     steering_time_constant_days: Positive | None = None
-    """How fast the advice closes the gap. By default, from the comparisons' spacing."""
+    """How fast the advice closes the gap. By default, the interval plus the age of the last comparison."""
     auto_steer: Switch = False
     """Apply the advice whenever a newer comparison arrives."""
 

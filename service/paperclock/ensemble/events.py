@@ -4,12 +4,13 @@ from collections.abc import Iterable
 from dataclasses import asdict, dataclass
 from typing import Any, Literal
 
-from paperclock.epochs import DAY_US, both_forms
+from paperclock.ensemble.motion import Motion
+from paperclock.epochs import both_forms
 
 Kind = Literal[
-    "suspect", "read_error", "time_step", "frequency_step", "reference_switch", "ambiguous", "holdover", "absent",
-    "returned", "noise_mismatch", "clock_added", "clock_changed", "clock_removed", "settings_changed", "adjustment",
-    "steer", "calibration",
+    "suspect", "read_error", "time_step", "frequency_step", "rate_loosened", "reference_switch", "ambiguous",
+    "holdover", "absent", "returned", "noise_mismatch", "clock_added", "clock_changed", "clock_removed",
+    "settings_changed", "adjustment", "steer", "calibration",
 ]  # fmt: skip
 
 
@@ -46,6 +47,11 @@ class Event:
         return self.epoch_us is not None and epoch_us >= self.epoch_us + self.just_after
 
     @property
+    def motion(self) -> Motion:
+        sizes = self.size_ns, self.size_ns_per_day, self.size_ns_per_day2
+        return Motion(self.epoch_us or 0, *(size or 0.0 for size in sizes))
+
+    @property
     def message(self) -> str:
         parts = ((self.size_ns, "ns"), (self.size_ns_per_day, "ns/day"), (self.size_ns_per_day2, "ns/day²"))
         size = " and ".join(f"{_signed(value)} {unit}" for value, unit in parts if value) or "0 ns"
@@ -62,6 +68,7 @@ _MESSAGES: dict[Kind, str] = {
     "read_error": "{clock} was misread by {size}; reading ignored",
     "time_step": "{clock} stepped by {size}; corrected",
     "frequency_step": "{clock} changed its rate by {size}; learning it again",
+    "rate_loosened": "{clock}'s rate may have stepped too; learning it again",
     "reference_switch": "The reference {clock} is at fault; {other} stands in",
     "ambiguous": "Either {clock} or {other} moved, and two clocks can't tell which; {clock} is blamed",
     "holdover": "Holdover: fewer than two clocks carry the scale, so nothing checks it",
@@ -80,11 +87,5 @@ _MESSAGES: dict[Kind, str] = {
 
 def moved_by(events: Iterable[Event], epoch_us: int) -> tuple[float, float]:
     """The time in ns and the rate in ns/day that these events' sizes have added up to at an epoch."""
-    time_ns = rate_ns_per_day = 0.0
-    for event in events:
-        if event.epoch_us is not None and event.shows_at(epoch_us):
-            days = (epoch_us - event.epoch_us) / DAY_US
-            rate, drift = event.size_ns_per_day or 0.0, event.size_ns_per_day2 or 0.0
-            time_ns += (event.size_ns or 0.0) + days * (rate + days * drift / 2)
-            rate_ns_per_day += rate + days * drift
-    return time_ns, rate_ns_per_day
+    motions = [event.motion for event in events if event.shows_at(epoch_us)]
+    return sum(m.time_at_ns(epoch_us) for m in motions), sum(m.rate_at_ns_per_day(epoch_us) for m in motions)

@@ -1,0 +1,107 @@
+"""Apply an operator's command to a scale."""
+
+from typing import Any
+
+from paperclock import commands
+from paperclock.commands import Adjustment, Command, Steer
+from paperclock.definitions import Settings
+from paperclock.ensemble import roster
+from paperclock.ensemble.calibration import Past, calibrate
+from paperclock.ensemble.events import Event, Kind
+from paperclock.ensemble.motion import Motion
+from paperclock.ensemble.schedule import carry_out
+from paperclock.ensemble.state import ScaleState, Scheduled, write_settings
+from paperclock.epochs import format_epoch
+from paperclock.errors import ConflictError, InputError
+from paperclock.fields import validate
+
+MOST_SCHEDULED = 1000
+
+
+def apply(state: ScaleState, command: Command, past: Past | None = None) -> tuple[ScaleState, list[Event]]:
+    """The state after a command, and the events that tell of it. Only a calibration needs `past`."""
+
+    def event(kind: Kind, clock: str | None = None, **fields: Any) -> list[Event]:
+        return [Event(kind, state.sequence, state.epoch_us, clock, just_after=True, **fields)]
+
+    match command:
+        case commands.SettingsChange():
+            changes = commands.dump_command(command)
+            settings = validate(Settings, state.settings.model_dump() | changes)
+            kalman = state.working_copy()
+            write_settings(kalman.scale, settings)
+            changed = state.after(kalman, state.setup.changed(settings=settings))
+            return changed, event("settings_changed", reason=", ".join(changes))
+        case commands.AddClock(clock=clock):
+            return roster.add(state, clock), event("clock_added", clock.name)
+        case commands.RemoveClock(clock=name):
+            return roster.remove(state, name), event("clock_removed", name)
+        case commands.ChangeClock(clock=name, change=change):
+            changed = roster.change(state, name, change)
+            if change.delay_ns is not None:
+                due = Scheduled(motion=Motion(change.epoch_us or 0), clock=name, delay_ns=change.delay_ns)
+                changed = _schedule(changed, due, waits=_waits(state, change.epoch_us))
+            return changed, event("clock_changed", name, reason=", ".join(change.model_dump(exclude_none=True)))
+        case commands.AdjustClock(clock=name, adjustment=adjustment):
+            state.index_of(name)
+            return _move(state, name, adjustment)
+        case Steer():
+            _check_limits(state.settings, command)
+            return _move(state, None, command)
+        case commands.Calibration():
+            changed, gained_ns_per_day, sigma_ns_per_day = calibrate(state, command, past or Past((), ()))
+            sizes = {"size_ns_per_day": gained_ns_per_day, "sigma_ns_per_day": sigma_ns_per_day}
+            return changed, event("calibration", command.clock, reason=command.reason, **sizes)
+        case commands.Comparison():
+            return state, []
+
+
+def _waits(state: ScaleState, epoch_us: int | None) -> bool:
+    if epoch_us is not None and state.epoch_us is not None and epoch_us < state.epoch_us:
+        raise ConflictError(
+            f"{format_epoch(epoch_us)} is before the latest epoch, {format_epoch(state.epoch_us)}, and published "
+            "results are never rewritten: leave the epoch out, give a later one, or reprocess into a new scale"
+        )
+    return epoch_us is not None and epoch_us != state.epoch_us
+
+
+def _schedule(state: ScaleState, due: Scheduled, waits: bool) -> ScaleState:
+    kalman = state.working_copy()
+    if not waits:
+        return state.after(kalman, carry_out(kalman, state.setup, due))
+    if len(state.setup.scheduled) >= MOST_SCHEDULED:
+        raise ConflictError(f"{MOST_SCHEDULED} commands are already waiting for their epochs: let some take effect")
+    scheduled = sorted((*state.setup.scheduled, due), key=lambda item: item.motion.epoch_us)
+    return state.after(kalman, state.setup.changed(scheduled=tuple(scheduled)))
+
+
+def _move(state: ScaleState, clock: str | None, move: Adjustment) -> tuple[ScaleState, list[Event]]:
+    waits = _waits(state, move.epoch_us)
+    epoch_us = move.epoch_us if waits else state.epoch_us
+    if epoch_us is None:
+        raise ConflictError("the scale has no epoch yet for this to follow: post a reading first, or give an epoch")
+    event = Event(
+        "steer" if clock is None else "adjustment",
+        state.sequence,
+        epoch_us,
+        clock,
+        size_ns=move.time_step_ns,
+        size_ns_per_day=move.size_ns_per_day,
+        size_ns_per_day2=move.drift_ns_per_day2,
+        reason=move.reason,
+        just_after=not waits,
+    )
+    return _schedule(state, Scheduled(motion=event.motion, clock=clock), waits), [event]
+
+
+def _check_limits(settings: Settings, steer: Steer) -> None:
+    for size, limit, unit in (
+        (steer.time_step_ns, settings.steer_limit_ns, "ns"),
+        (steer.size_ns_per_day, settings.steer_limit_ns_per_day, "ns/day"),
+        (steer.drift_ns_per_day2, settings.steer_limit_ns_per_day2, "ns/day²"),
+    ):
+        if limit is not None and abs(size) > limit and not steer.force:
+            raise InputError(
+                f"a steer of {size:g} {unit} is beyond this scale's limit of {limit:g} {unit}: "
+                "make it smaller, or set force if you mean it"
+            )

@@ -1,0 +1,185 @@
+"""Who takes part in an epoch, and how: the start, newcomers, and clocks that come back."""
+
+from math import sqrt
+
+from paperclock.compiled import inner
+from paperclock.ensemble.kernel.covariance import add_variance, copy_row, mean_difference, move_pivot, subtract
+from paperclock.ensemble.kernel.innovations import choose_roots, surprise_ns, white_pm_variance
+from paperclock.ensemble.kernel.layout import (
+    ABSENT,
+    ACCEPT,
+    DRIFT,
+    NEW_RATE,
+    NEW_TIME,
+    NOBODY,
+    RETURNED,
+    SPARE,
+    TIME_STEP,
+    TRUE,
+    UNUSED,
+    Filter,
+    is_inside,
+    note,
+    row_of,
+)
+from paperclock.ensemble.kernel.phases import wrapped
+from paperclock.ensemble.kernel.predict import clock_noise
+
+LONG_ABSENCE_EPOCHS = 50
+PROBATION_EPOCHS = 3
+
+
+@inner
+def found_scale(kalman: Filter) -> None:
+    """Start on the clocks' initial values, or with none, on the time and rate of the reference."""
+    scale, clocks, seen = kalman.scale[0], kalman.clocks, kalman.seen
+    founder, best = NOBODY, -1
+    for index in range(len(clocks)):
+        rank = 2 * clocks[index].has_initial_offset + (index == kalman.epoch[0].reference)
+        if seen[index].group != NOBODY and not clocks[index].monitored and rank > best:
+            founder, best = index, rank
+    if founder == NOBODY:
+        return
+    for index in range(len(clocks)):
+        clock = clocks[index]
+        if seen[index].group != NOBODY and not clock.monitored:
+            clock.entered, clock.time_set_us = 1, scale.epoch_us
+            clock.knows_time, clock.knows_rate = clock.has_initial_offset, clock.has_initial_rate
+            clock.had_rate = clock.knows_rate
+            scale.rate_is_absolute |= clock.has_initial_rate
+    scale.pivot, scale.young = founder, not scale.rate_is_absolute
+    clocks[founder].knows_time, clocks[founder].weight = 1, 1.0
+    if scale.young:
+        clocks[founder].knows_rate = clocks[founder].had_rate = 1
+    for index in range(len(clocks)):
+        for state in range(3 * clocks[index].entered):
+            add_variance(kalman.scale, clocks, kalman.covariance, index, state, clocks[index].prior_variance[state])
+
+
+@inner
+def _enter(kalman: Filter, index: int) -> None:
+    """A later clock's time and rate are given against the scale. Its drift is its own, whatever the scale's."""
+    clock, covariance, cross = kalman.clocks[index], kalman.covariance, kalman.vectors[SPARE]
+    for state in range(3):
+        row = row_of(index) + state
+        if not clock.monitored and state == DRIFT:
+            subtract(covariance, row, 1.0, cross, copy_row(covariance, TRUE + DRIFT, cross))
+        elif not clock.monitored:
+            subtract(covariance, row, -1.0, cross, mean_difference(kalman.clocks, covariance, state, cross))
+        covariance[row, row] += clock.prior_variance[state]
+    clock.knows_time, clock.knows_rate = clock.has_initial_offset, clock.has_initial_rate
+    clock.entered, clock.had_rate, clock.time_set_us = 1, clock.knows_rate, kalman.scale[0].epoch_us
+    kalman.seen[index].fresh = 1
+
+
+@inner
+def keep_pivot(kalman: Filter) -> bool:
+    """Keep the pivot among the clocks marked ACCEPT: an absent one's growing error would swamp every difference.
+
+    Returns whether there is any such clock.
+    """
+    clocks, seen = kalman.clocks, kalman.seen
+    if seen[kalman.scale[0].pivot].action == ACCEPT:
+        return True
+    best = NOBODY
+    for index in range(len(clocks)):
+        if seen[index].action == ACCEPT and (best == NOBODY or clocks[index].weight > clocks[best].weight):
+            best = index
+    if best != NOBODY:
+        move_pivot(kalman.scale, clocks, kalman.covariance, best, kalman.vectors[SPARE])
+    return best != NOBODY
+
+
+@inner
+def assign(kalman: Filter) -> None:
+    """Decide what each reading is for, before any test."""
+    scale, epoch, clocks, seen = kalman.scale[0], kalman.epoch[0], kalman.clocks, kalman.seen
+    carried = False
+    for index in range(len(clocks)):
+        clock, now = clocks[index], seen[index]
+        if now.group == NOBODY:
+            continue
+        if not clock.entered:
+            _enter(kalman, index)
+        now.jitter = clock_noise(clock, epoch.interval_days, scale.integrated)[0] + white_pm_variance(clock)
+        back = is_inside(clock) and clock.knows_rate and clock.misses >= _longest_gap(clock.usual_misses)
+        if now.fresh or back or not clock.knows_time:
+            now.action = NEW_TIME
+        elif not clock.knows_rate and clock.time_set_us < scale.epoch_us:
+            now.action = NEW_RATE
+        elif not clock.monitored:
+            now.action, now.pending = ACCEPT, clock.suspect
+            carried |= not clock.suspect
+    for group in range(epoch.groups):
+        carried |= _anchor(kalman, group, carried)
+    if carried and epoch.interval_days > 0:
+        scale.young = 0
+
+    choose_roots(kalman)
+    for index in range(len(clocks)):
+        now = seen[index]
+        if now.root == NOBODY:
+            now.action = UNUSED
+        elif scale.wrap_ns > 0:
+            error_ns = surprise_ns(clocks, seen, index, now.root)
+            now.phase_ns += wrapped(error_ns, scale.wrap_ns) - error_ns
+
+
+@inner
+def _longest_gap(usual_misses: int) -> int:
+    """A clock that is always read less often than the others is not absent."""
+    return max(LONG_ABSENCE_EPOCHS, 4 * usual_misses)
+
+
+@inner
+def _anchor(kalman: Filter, group: int, carried: bool) -> bool:
+    """Where a group has no clock in good standing, trust its best. Returns whether one was raised to that."""
+    scale, clocks, seen = kalman.scale[0], kalman.clocks, kalman.seen
+    best, members = NOBODY, 0
+    for index in range(len(clocks)):
+        if seen[index].group != group or clocks[index].monitored:
+            continue
+        if seen[index].action == ACCEPT and not seen[index].pending:
+            return False
+        members += 1
+        able = clocks[index].knows_time and (clocks[index].had_rate or (scale.young and not carried))
+        if able and (best == NOBODY or seen[index].jitter < seen[best].jitter):
+            best = index
+    if best == NOBODY or (carried and members < 2):
+        if best != NOBODY:
+            seen[best].action, seen[best].pending = UNUSED, 0
+        return False
+    clock = clocks[best]
+    if not clock.had_rate:
+        # The founder left before it could pass its rate on, so the scale takes this clock's instead.
+        clocks[scale.pivot].knows_rate = clocks[scale.pivot].had_rate = 0
+    if clock.suspect:
+        event = note(kalman.found, kalman.epoch[0], TIME_STEP, best, clock.suspect_us)
+        event.size_ns, event.sigma_ns = clock.held_ns, sqrt(clock.held_variance)
+        clock.offset_ns += clock.held_ns
+    clock.knows_rate = clock.had_rate = 1
+    clock.suspect = seen[best].pending = 0
+    seen[best].action = ACCEPT
+    return True
+
+
+@inner
+def count_absences(kalman: Filter) -> None:
+    """After an epoch that some member carried."""
+    epoch, epoch_us = kalman.epoch[0], kalman.scale[0].epoch_us
+    for index in range(len(kalman.clocks)):
+        clock, now = kalman.clocks[index], kalman.seen[index]
+        if not (is_inside(clock) and clock.knows_time):
+            continue
+        if now.action == UNUSED:
+            clock.misses += 1
+            if clock.misses == _longest_gap(clock.usual_misses):
+                note(kalman.found, epoch, ABSENT, index, epoch_us)
+            continue
+        if now.action == NEW_TIME and clock.misses >= _longest_gap(clock.usual_misses):
+            event = note(kalman.found, epoch, RETURNED, index, epoch_us)
+            event.size_ns, event.sigma_ns = now.error_ns, sqrt(now.error_variance)
+            clock.probation, clock.suspect = PROBATION_EPOCHS, 0
+        elif now.action == ACCEPT and clock.probation:
+            clock.probation -= 1
+        clock.usual_misses, clock.misses = clock.misses, 0

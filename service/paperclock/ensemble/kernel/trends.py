@@ -1,0 +1,140 @@
+"""The slow tests, each a pair of CUSUMs on a clock's run of residuals: small frequency steps, and wrong noise levels."""
+
+from math import exp, isnan, log, sqrt
+from typing import Any
+
+from paperclock.compiled import inner
+from paperclock.ensemble.kernel.covariance import add_variance, mean_difference
+from paperclock.ensemble.kernel.layout import (
+    ACCEPT,
+    AMBIGUOUS,
+    FREQUENCY_STEP,
+    NOBODY,
+    NOISE_MISMATCH,
+    RATE,
+    SPARE,
+    Filter,
+    note,
+    row_of,
+)
+
+# Tuned to a shift of one sigma an epoch. The limit is for a threshold of 4, and rises with a higher one.
+RATE_SLACK, RATE_LIMIT = 0.5, 9.0
+# ln|z| of a standard normal has this mean, and a long tail on the quiet side.
+MEAN_LOG_Z = -0.635
+NOISIER_SLACK, NOISIER_LIMIT = 0.4, 16.0
+QUIETER_SLACK, QUIETER_LIMIT = 0.7, 30.0
+FEWEST_NOISE_SAMPLES = 24
+TOO_NOISY, TOO_QUIET = 1, 2
+
+
+@inner
+def blame(kalman: Filter, index: int) -> int:
+    """Two clocks alone can't show which moved: the one with less weight is blamed, or else not the reference."""
+    clocks, seen = kalman.clocks, kalman.seen
+    rival, others = NOBODY, 0
+    for other in range(len(seen)):
+        if other != index and seen[other].action == ACCEPT and seen[other].root == seen[index].root:
+            if not clocks[other].monitored:
+                rival, others = other, others + 1
+    if others != 1 or seen[index].action != ACCEPT or clocks[index].monitored:
+        return index
+    lead = clocks[index].weight - clocks[rival].weight
+    if lead > 1e-9 or (lead > -1e-9 and index == kalman.epoch[0].reference):
+        index, rival = rival, index
+    seen[index].rival = rival
+    return index
+
+
+@inner
+def _gather(run: Any, excess: float, value: float, epoch_us: int) -> None:
+    if run.excess <= 0:
+        run.began_us, run.count, run.excess, run.total, run.days = epoch_us, 0, 0.0, 0.0, 0.0
+    run.excess += excess
+    run.total += value
+    run.count += 1
+
+
+@inner
+def watch_rate(clock: Any, threshold: float, z: float, error_ns: float, days: float, epoch_us: int) -> None:
+    for run, sign in ((clock.gaining, 1.0), (clock.losing, -1.0)):
+        if run.excess <= 0:
+            run.first_rate_ns_per_day = clock.rate_ns_per_day
+        # What the filter has already learnt of a step is part of its size.
+        gained_ns = error_ns + days * (clock.rate_ns_per_day - run.first_rate_ns_per_day)
+        _gather(run, min(sign * z, threshold) - RATE_SLACK, gained_ns, epoch_us)
+        run.days += days
+
+
+@inner
+def find_trends(kalman: Filter) -> None:
+    scale, epoch, clocks, seen = kalman.scale[0], kalman.epoch[0], kalman.clocks, kalman.seen
+    if epoch.interval_days <= 0:
+        return
+    strictness = max(1.0, scale.threshold / 4)
+    worst, worst_excess = NOBODY, RATE_LIMIT * strictness
+    for index in range(len(clocks)):
+        clock, now = clocks[index], seen[index]
+        if not isnan(now.z) and not now.pending and (now.action == ACCEPT or now.taken_out):
+            _watch_noise(kalman, index, strictness)
+            if now.action == ACCEPT and scale.classify:
+                days = epoch.interval_days * (1 + clock.usual_misses)
+                watch_rate(clock, scale.threshold, now.z, now.error_ns, days, scale.epoch_us)
+        excess = max(clock.gaining.excess, clock.losing.excess)
+        if clock.monitored and excess > RATE_LIMIT * strictness:
+            _relearn_rate(kalman, index)
+        elif not clock.monitored and excess > worst_excess:
+            worst, worst_excess = index, excess
+    if worst != NOBODY:
+        _relearn_rate(kalman, blame(kalman, worst))
+
+
+@inner
+def _relearn_rate(kalman: Filter, index: int) -> None:
+    epoch, clocks, now = kalman.epoch[0], kalman.clocks, kalman.seen[index]
+    clock = clocks[index]
+    run = clock.gaining if clock.gaining.excess > clock.losing.excess else clock.losing
+    if run.days > 0:
+        event = note(kalman.found, epoch, FREQUENCY_STEP, index, run.began_us)
+        event.size_ns_per_day = run.total / run.days
+        event.sigma_ns_per_day = sqrt(now.error_variance * run.count) / run.days
+        add_variance(kalman.scale, clocks, kalman.covariance, index, RATE, (2 * event.size_ns_per_day) ** 2)
+        if now.rival != NOBODY:
+            note(kalman.found, epoch, AMBIGUOUS, index, run.began_us).other = now.rival
+    # A member that drags the scale pushes everyone's residuals, so all start their sums again.
+    for other in range(len(clocks)):
+        if other == index or not clock.monitored:
+            clocks[other].gaining.excess = clocks[other].losing.excess = 0.0
+
+
+@inner
+def _watch_noise(kalman: Filter, index: int, strictness: float) -> None:
+    scale, clock = kalman.scale[0], kalman.clocks[index]
+    size = log(min(max(abs(kalman.seen[index].z), 1e-3), 1e3)) - MEAN_LOG_Z
+    # Clipped, so that a few wild readings are not enough.
+    _gather(clock.noisier, min(size, 3.5) - NOISIER_SLACK, size, scale.epoch_us)
+    _gather(clock.quieter, min(-size, 3.5) - QUIETER_SLACK, size, scale.epoch_us)
+    noisier = clock.noisier.excess > NOISIER_LIMIT * strictness
+    run = clock.noisier if noisier else clock.quieter
+    if run.count < FEWEST_NOISE_SAMPLES or not (noisier or run.excess > QUIETER_LIMIT * strictness):
+        return
+
+    ratio = exp(run.total / run.count)
+    factor = ratio * clock.noise_factor
+    verdict = TOO_NOISY if factor > 1.5 else TOO_QUIET if factor < 0.5 and clock.noise_factor == 1 else 0
+    if verdict & ~clock.told_of_noise:
+        note(kalman.found, kalman.epoch[0], NOISE_MISMATCH, index, run.began_us).factor = factor
+    clock.told_of_noise |= verdict
+    clock.noisier.excess = clock.quieter.excess = 0.0
+    if not scale.classify:
+        return
+    # Widening only the test would let a noisy clock in at its old weight, so the levels themselves are raised.
+    clock.noise_factor = min(factor, 1e9) if verdict == TOO_NOISY else 1.0
+    if noisier:
+        covariance, cross, row = kalman.covariance, kalman.vectors[SPARE], row_of(index) + RATE
+        variance = covariance[row, row]
+        if not clock.monitored:
+            variance += mean_difference(kalman.clocks, covariance, RATE, cross)
+            variance -= 2 * cross[row]
+        add_variance(kalman.scale, kalman.clocks, covariance, index, RATE, max(variance * (ratio**2 - 1), 0.0))
+        clock.gaining.excess = clock.losing.excess = 0.0

@@ -1,0 +1,102 @@
+"""What a scale says of its clocks now, and of time at any moment."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from paperclock.ensemble import columns
+from paperclock.ensemble.events import Event, moved_by
+from paperclock.ensemble.motion import Motion
+from paperclock.ensemble.results import Results
+from paperclock.ensemble.scale import predict
+from paperclock.ensemble.state import ScaleState
+from paperclock.epochs import DAY_US, SECOND_US, both_forms
+from paperclock.errors import ConflictError
+
+STALE_INTERVALS = 3
+_TIME_FIELDS = ("name", "status", "offset_ns", "offset_sigma_ns", "rate_ns_per_day")
+
+
+def stale_after_s(state: ScaleState) -> float:
+    """Until a second epoch shows the cadence, it is taken as hourly."""
+    usual_days = float(state.scale["usual_interval_days"][0]) or 1 / 24
+    return state.settings.stale_after_s or STALE_INTERVALS * usual_days * DAY_US / SECOND_US
+
+
+def clock_states(state: ScaleState) -> list[dict[str, Any]]:
+    """Each clock's definition, and its state at the latest epoch with the commands given since."""
+    present = _predicted_report(state, state.epoch_us or 0)["clocks"]
+    return [
+        {
+            **clock.model_dump(include={"name", "type", "monitored", "delay_ns"}),
+            **{key: value for key, value in row.items() if key not in ("residual_ns", "residual_sigma_ns", "z")},
+            **{key: float(value) for key, value in clock.levels._asdict().items()},
+            "noise_factor": float(factor),
+        }
+        for clock, row, factor in zip(state.clocks, present, state.records["noise_factor"], strict=True)
+    ]
+
+
+def time_at(state: ScaleState, at_us: int) -> dict[str, Any]:
+    """At or after the latest epoch."""
+    if state.epoch_us is None:
+        raise ConflictError("the scale has no readings yet: post one first")
+    report = _predicted_report(state, at_us)
+    age_s = (at_us - state.epoch_us) / SECOND_US
+    return _time(
+        report | {"holdover": bool(state.scale["holdover"][0])}, age_s, age_s > 0, age_s > stale_after_s(state)
+    )
+
+
+def time_between(before: Results, after: Results, events: Sequence[Event], at_us: int) -> dict[str, Any]:
+    """Between two neighbouring epochs, given the steers and adjustments that took effect there."""
+    before_us, after_us = int(before.epoch_us[-1]), int(after.epoch_us[0])
+    report, later = before.report(-1), after.report(0)
+    if at_us == before_us:
+        return _time(report, 0.0, False, False)
+    share = (at_us - before_us) / (after_us - before_us)
+    fresh = [event for event in events if event.shows_at(after_us) and not event.shows_at(before_us)]
+
+    def moved_ns(epoch_us: int, name: str | None) -> float:
+        own = [event for event in fresh if event.kind == "adjustment" and event.clock == name]
+        return moved_by(own, epoch_us)[0] - moved_by([e for e in fresh if e.kind == "steer"], epoch_us)[0]
+
+    later_clocks = {clock["name"]: clock for clock in later["clocks"]}
+    for clock in report["clocks"]:
+        name, end = clock["name"], later_clocks.get(clock["name"])
+        if clock["offset_ns"] is None:
+            continue
+        track = Motion(before_us, clock["offset_ns"], clock["rate_ns_per_day"] or 0, clock["drift_ns_per_day2"] or 0)
+        # The next epoch tells how the clock really ran, unless the clock was at fault there.
+        if end and end["offset_ns"] is not None and end["status"] not in ("suspect", "rejected"):
+            missed_ns = end["offset_ns"] - track.time_at_ns(after_us) - moved_ns(after_us, name)
+            clock["offset_ns"] = track.time_at_ns(at_us) + moved_ns(at_us, name) + share * missed_ns
+        elif clock["rate_ns_per_day"] is not None:
+            clock["offset_ns"] = track.time_at_ns(at_us) + moved_ns(at_us, name)
+        else:
+            clock["offset_ns"] = None
+        clock["offset_sigma_ns"] = None
+    steered = Motion(before_us, *before.rows[-1, columns.STEER : columns.STEER + 3].tolist())
+    sigmas = report["scale_sigma_ns"], later["scale_sigma_ns"]
+    report |= both_forms(at_us) | {
+        "steer_ns": steered.time_at_ns(at_us) - moved_ns(at_us, None),
+        "scale_sigma_ns": None if None in sigmas else float(np.interp(share, (0, 1), sigmas)),
+    }
+    return _time(report, (at_us - before_us) / SECOND_US, False, False)
+
+
+def _predicted_report(state: ScaleState, at_us: int) -> dict[str, Any]:
+    results = predict(state, at_us)
+    results.column("status")[0] = state.records["status"]
+    return results.report()
+
+
+def _time(report: dict[str, Any], age_s: float, extrapolated: bool, stale: bool) -> dict[str, Any]:
+    return {
+        **{key: report[key] for key in ("epoch", "mjd", "scale_sigma_ns", "steer_ns", "holdover")},
+        "age_s": age_s,
+        "extrapolated": extrapolated,
+        "stale": stale,
+        "clocks": [{key: clock[key] for key in _TIME_FIELDS} for clock in report["clocks"]],
+    }

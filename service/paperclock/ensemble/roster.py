@@ -1,0 +1,105 @@
+"""Add, change and remove clocks. None of these touches another clock's estimate, so none steps the scale."""
+
+from dataclasses import replace
+
+import numpy as np
+
+from paperclock.commands import ClockChange
+from paperclock.definitions import MOST_CLOCKS, Clock
+from paperclock.ensemble import columns
+from paperclock.ensemble.kernel.covariance import add_variance, move_pivot
+from paperclock.ensemble.kernel.layout import CLOCK, DRIFT, FIRST_CLOCK, NOBODY, SPARE, Filter
+from paperclock.ensemble.scale import predict
+from paperclock.ensemble.state import ScaleState, write_levels, write_newcomer
+from paperclock.errors import ConflictError, InputError
+from paperclock.fields import validate
+
+
+def add(state: ScaleState, clock: Clock) -> ScaleState:
+    if clock.name in state.setup.index:
+        raise ConflictError(f"the scale already has a clock {clock.name!r}: change that one, or choose another name")
+    if len(state.clocks) >= MOST_CLOCKS:
+        raise InputError(f"a scale holds at most {MOST_CLOCKS} clocks: remove one first")
+    records = np.zeros(len(state.records) + 1, CLOCK)
+    records[:-1] = state.records
+    write_newcomer(records[-1], clock)
+    setup = state.setup.changed(clocks=(*state.clocks, clock))
+    return replace(state, setup=setup, records=records, covariance=np.pad(state.covariance, (0, 3)))
+
+
+def remove(state: ScaleState, name: str) -> ScaleState:
+    index, kalman = state.index_of(name), state.working_copy()
+    _leave(kalman, index, name)
+    kalman.scale["pivot"] -= kalman.scale["pivot"] > index
+    kept = np.delete(np.arange(len(kalman.covariance)), _rows(index))
+    setup = state.setup.changed(
+        clocks=tuple(clock for clock in state.clocks if clock.name != name),
+        scheduled=tuple(item for item in state.setup.scheduled if item.clock != name),
+    )
+    covariance = kalman.covariance[np.ix_(kept, kept)]
+    return ScaleState(setup, state.sequence, kalman.scale, np.delete(kalman.clocks, index), covariance)
+
+
+def change(state: ScaleState, name: str, wanted: ClockChange) -> ScaleState:
+    """All but the delay, which may have to wait."""
+    index, kalman = state.index_of(name), state.working_copy()
+    old, record = state.clocks[index], kalman.clocks[index]
+    noise = {} if wanted.type else old.noise.model_dump()
+    noise |= wanted.noise.model_dump(exclude_none=True) if wanted.noise else {}
+    fields = wanted.model_dump(include={"type", "monitored"}, exclude_none=True)
+    clock = validate(Clock, old.model_dump() | fields | {"noise": noise})
+
+    if not (record["entered"] or record["knows_time"]):
+        kalman.clocks[index] = np.zeros((), CLOCK)
+        write_newcomer(record, clock)
+    elif clock.monitored != old.monitored:
+        _change_sides(state, kalman, index)
+    if wanted.type or wanted.noise:
+        write_levels(record, clock)
+    if wanted.drift_sigma_ns_per_day2 and record["entered"]:
+        add_variance(kalman.scale, kalman.clocks, kalman.covariance, index, DRIFT, wanted.drift_sigma_ns_per_day2**2)
+    elif wanted.drift_sigma_ns_per_day2:
+        record["prior_variance"][DRIFT] += wanted.drift_sigma_ns_per_day2**2
+    clocks = (*state.clocks[:index], clock, *state.clocks[index + 1 :])
+    return state.after(kalman, state.setup.changed(clocks=clocks))
+
+
+def _rows(index: int) -> slice:
+    return slice(FIRST_CLOCK + 3 * index, FIRST_CLOCK + 3 * index + 3)
+
+
+def _leave(kalman: Filter, index: int, name: str) -> None:
+    """Hand a clock's weight, and the pivot, to those that stay."""
+    records, pivot = kalman.clocks, kalman.scale["pivot"][0]
+    if pivot == NOBODY:
+        return
+    heirs = (records["entered"] & records["knows_time"] & records["had_rate"] & ~records["monitored"]).astype(bool)
+    heirs[index] = False
+    if not heirs.any():
+        raise ConflictError(
+            f"{name!r} is the last clock that carries the scale's time: first add another and read the two together twice"
+        )
+    heir = int(np.argmax(np.where(heirs, records["weight"], -np.inf)))
+    if pivot == index:
+        move_pivot(kalman.scale, records, kalman.covariance, heir, kalman.vectors[SPARE])
+    if records["weight"][index] != 0:
+        weights = np.where(heirs, np.maximum(records["weight"], 0), 0)
+        weights[heir] += not weights.any()
+        records["weight"] = weights / weights.sum()
+
+
+def _change_sides(state: ScaleState, kalman: Filter, index: int) -> None:
+    """Between member and monitored: it enters again at its next reading, with what is known of it now."""
+    record = kalman.clocks[index]
+    now = predict(state, state.epoch_us or 0)
+    sigmas = [now.column(name)[0, index] for name in columns.CLOCK_COLUMNS[columns.OFFSET_SIGMA :][:3]]
+    _leave(kalman, index, state.names[index])
+    kalman.covariance[_rows(index), :] = kalman.covariance[:, _rows(index)] = 0.0
+    record["prior_variance"] = np.where(np.isnan(sigmas), record["prior_variance"], np.square(sigmas))
+    record["has_initial_offset"], record["has_initial_rate"] = record["knows_time"], record["knows_rate"]
+    record["monitored"] = not record["monitored"]
+    for field in ("entered", "suspect", "misses", "probation"):
+        record[field] = 0
+    record["gaining"]["excess"] = record["losing"]["excess"] = 0.0
+    if record["status"] != columns.MISSING:
+        record["status"] = columns.MONITORED if record["monitored"] else columns.LEARNING

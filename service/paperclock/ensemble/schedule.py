@@ -1,0 +1,25 @@
+"""Steers, adjustments and delays take effect here, whether they waited or not."""
+
+from paperclock.ensemble.kernel.layout import Filter
+from paperclock.ensemble.state import Scheduled, Setup
+
+
+def carry_out(kalman: Filter, setup: Setup, due: Scheduled) -> Setup:
+    if due.clock is None:
+        return setup.changed(steered=setup.steered.plus(due.motion))
+    index = setup.index[due.clock]
+    if due.delay_ns is not None:
+        clocks = list(setup.clocks)
+        clocks[index] = clocks[index].model_copy(update={"delay_ns": due.delay_ns})
+        return setup.changed(clocks=tuple(clocks))
+    record = kalman.clocks[index]
+    # A clock's `initial` holds at its first reading, whatever was done to it before.
+    if record["entered"] or record["knows_time"]:
+        # Counted back to the latest epoch, so that the next prediction carries it forward exactly.
+        latest_us = int(kalman.scale["epoch_us"][0])
+        record["offset_ns"] += due.motion.time_at_ns(latest_us)
+        record["rate_ns_per_day"] += (rate_ns_per_day := due.motion.rate_at_ns_per_day(latest_us))
+        record["drift_ns_per_day2"] += due.motion.drift_ns_per_day2
+        for run in ("gaining", "losing"):
+            record[run]["first_rate_ns_per_day"] += rate_ns_per_day
+    return setup

@@ -1,0 +1,176 @@
+"""Everything that a scale remembers between epochs, and its exact form in bytes."""
+
+import struct
+from dataclasses import dataclass
+from functools import cached_property, lru_cache
+from typing import Any
+
+import numpy as np
+
+from paperclock.arrays import Flags, Floats
+from paperclock.definitions import Clock, Definition, Initial, Settings
+from paperclock.ensemble.columns import MISSING
+from paperclock.ensemble.kernel.layout import CLOCK, FIRST_CLOCK, NOBODY, SCALE, Filter, with_scratch
+from paperclock.ensemble.motion import Motion
+from paperclock.errors import ConflictError, NotFoundError
+from paperclock.fields import Model
+
+ALGORITHM_VERSION = 1
+"""Rises with any release that changes the numbers."""
+STATE_FORMAT = 1
+
+_HEADER = struct.Struct("<3q")
+
+
+class Scheduled(Model):
+    """Waiting for its epoch: a steer (no clock), a clock's adjustment, or a clock's new delay."""
+
+    motion: Motion
+    clock: str | None = None
+    delay_ns: float | None = None
+
+
+class Setup(Model):
+    """The part of the state that only commands change."""
+
+    settings: Settings
+    clocks: tuple[Clock, ...] = ()
+    steered: Motion = Motion()
+    """The sum of the steers in force."""
+    scheduled: tuple[Scheduled, ...] = ()
+    """Earliest first."""
+
+    @cached_property
+    def encoded(self) -> bytes:
+        return self.model_dump_json().encode()
+
+    @cached_property
+    def index(self) -> dict[str, int]:
+        return {clock.name: index for index, clock in enumerate(self.clocks)}
+
+    def changed(self, **fields: Any) -> "Setup":
+        return Setup(**{field: getattr(self, field) for field in Setup.model_fields} | fields)
+
+
+@dataclass(frozen=True, eq=False)
+class ScaleState:
+    """Never changed in place: whoever needs the arrays to change takes `working_copy`."""
+
+    setup: Setup
+    sequence: int
+    scale: Any
+    records: Any
+    """The kernel's record of each clock."""
+    covariance: Floats
+
+    @property
+    def settings(self) -> Settings:
+        return self.setup.settings
+
+    @property
+    def clocks(self) -> tuple[Clock, ...]:
+        return self.setup.clocks
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return tuple(self.setup.index)
+
+    @property
+    def epoch_us(self) -> int | None:
+        return int(self.scale["epoch_us"][0]) if self.sequence else None
+
+    def index_of(self, name: str) -> int:
+        if name not in self.setup.index:
+            raise NotFoundError(f"the scale has no clock {name!r}: check its spelling, or add it first")
+        return self.setup.index[name]
+
+    def working_copy(self) -> Filter:
+        return with_scratch(_copy(self.scale), _copy(self.records), self.covariance.copy())
+
+    def after(self, kalman: Filter, setup: Setup, epochs: int = 0) -> "ScaleState":
+        return ScaleState(setup, self.sequence + epochs, kalman.scale, kalman.clocks, kalman.covariance)
+
+
+def _copy(records: Any) -> Any:
+    # NumPy copies records field by field, which is many times slower than their bytes.
+    return np.frombuffer(bytearray(records.tobytes()), records.dtype)
+
+
+def create(definition: Definition) -> ScaleState:
+    scale, records = np.zeros(1, SCALE), np.zeros(len(definition.clocks), CLOCK)
+    scale["pivot"] = NOBODY
+    write_settings(scale, definition.settings)
+    for record, clock in zip(records, definition.clocks, strict=True):
+        write_newcomer(record, clock)
+    size = FIRST_CLOCK + 3 * len(records)
+    setup = Setup(settings=definition.settings, clocks=tuple(definition.clocks))
+    return ScaleState(setup, 0, scale, records, np.zeros((size, size)))
+
+
+def write_settings(scale: Any, settings: Settings) -> None:
+    scale["reduced"] = settings.method == "reduced"
+    scale["classify"] = settings.fault_policy == "classify"
+    scale["integrated"] = settings.process_noise == "integrated"
+    scale["horizon_days"] = settings.horizon_days or np.inf
+    scale["threshold"] = settings.threshold
+    scale["reading_variance"] = settings.reading_noise_ns**2
+    scale["max_weight"] = settings.max_weight or np.inf
+    scale["wrap_ns"] = settings.wrap_ns or 0.0
+
+
+def write_levels(record: Any, clock: Clock) -> None:
+    """New levels also end whatever was concluded about the old ones."""
+    for field, level in zip(("white_pm", "white_fm", "walk_fm", "walk_drift"), clock.levels, strict=True):
+        record[f"{field}_variance"] = level**2
+    record["noise_factor"], record["told_of_noise"] = 1.0, 0
+    record["noisier"]["excess"] = record["quieter"]["excess"] = 0.0
+
+
+def write_newcomer(record: Any, clock: Clock) -> None:
+    """Fill a zeroed record."""
+    write_levels(record, clock)
+    initial = clock.initial or Initial()
+    record["monitored"], record["status"] = clock.monitored, MISSING
+    given = (
+        ("offset", "offset_ns", initial.offset_ns, initial.offset_sigma_ns, 1.0),
+        ("rate", "rate_ns_per_day", initial.rate_ns_per_day, initial.rate_sigma_ns_per_day, 10.0),
+    )
+    for state, (what, field, value, sigma, usual_sigma) in enumerate(given):
+        if value is not None or sigma is not None:
+            record[f"has_initial_{what}"], record[field] = 1, value or 0.0
+            record["prior_variance"][state] = (usual_sigma if sigma is None else sigma) ** 2
+    record["drift_ns_per_day2"] = initial.drift_ns_per_day2 or 0.0
+    record["prior_variance"][2] = clock.starting_drift_sigma_ns_per_day2**2
+
+
+@lru_cache(maxsize=8)
+def _lower_triangle(size: int) -> Flags:
+    return np.tri(size, dtype=np.bool_)
+
+
+def encode(state: ScaleState) -> bytes:
+    """A header, the setup as JSON, then the kernel's records and the covariance's lower triangle, little-endian."""
+    setup = state.setup.encoded
+    triangle = state.covariance[_lower_triangle(len(state.covariance))].astype("<f8", copy=False)
+    arrays = state.scale.tobytes(), state.records.tobytes(), triangle.tobytes()
+    return b"".join((_HEADER.pack(STATE_FORMAT, state.sequence, len(setup)), setup, *arrays))
+
+
+def decode(stored: bytes) -> ScaleState:
+    version, sequence, setup_length = _HEADER.unpack_from(stored)
+    if version != STATE_FORMAT:
+        raise ConflictError(f"the scale was stored in format {version}, by a newer release: upgrade Paperclock")
+    start = _HEADER.size + setup_length
+    setup = _decode_setup(bytes(stored[_HEADER.size : start]))
+    arrays = bytearray(stored[start:])
+    scale = np.frombuffer(arrays, SCALE, 1)
+    records = np.frombuffer(arrays, CLOCK, len(setup.clocks), scale.nbytes)
+    size = FIRST_CLOCK + 3 * len(records)
+    covariance, lower = np.empty((size, size)), _lower_triangle(size)
+    covariance[lower] = covariance.T[lower] = np.frombuffer(arrays, "<f8", offset=scale.nbytes + records.nbytes)
+    return ScaleState(setup, sequence, scale, records, covariance)
+
+
+@lru_cache(maxsize=16)
+def _decode_setup(encoded: bytes) -> Setup:
+    return Setup.model_validate_json(encoded)

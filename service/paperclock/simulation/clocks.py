@@ -1,0 +1,106 @@
+"""Clocks that follow the filter's model exactly, with their truth kept."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Literal
+
+import numpy as np
+
+from paperclock.arrays import Floats, Ints
+from paperclock.definitions import Clock, Levels
+from paperclock.epochs import DAY_US
+from paperclock.errors import InputError
+from paperclock.readings import Readings
+
+FaultKind = Literal["read_error", "time_step", "frequency_step", "absence"]
+
+
+@dataclass(frozen=True)
+class Fault:
+    """First seen at the epoch in this position. `size` is in ns, ns/day or, for an absence, epochs."""
+
+    kind: FaultKind
+    clock: str
+    position: int
+    size: float
+
+
+@dataclass(frozen=True, eq=False)
+class Simulation:
+    """A row an epoch and a column a clock, each clock minus ideal time."""
+
+    names: tuple[str, ...]
+    epoch_us: Ints
+    true_offset_ns: Floats
+    seen_offset_ns: Floats
+    """With jitter and read errors; NaN while absent."""
+    reading_noise_ns: Floats
+
+    def readings(self, reference: str | None = None) -> Readings:
+        """Against this clock or the first; while it is absent, against the first that is present."""
+        present = ~np.isnan(self.seen_offset_ns)
+        wanted = self.names.index(reference) if reference else 0
+        references = np.where(present[:, wanted], wanted, present.argmax(axis=1))
+        reference_ns = np.take_along_axis(self.seen_offset_ns, references[:, None], axis=1)
+        table_ns = reference_ns - self.seen_offset_ns + self.reading_noise_ns
+        read = present.any(axis=1)
+        return Readings.from_table(self.names, self.epoch_us[read], references[read], table_ns[read])
+
+
+def simulate(
+    clocks: Sequence[Clock],
+    epoch_us: Ints,
+    seed: int,
+    *,
+    faults: Sequence[Fault] = (),
+    reading_noise_ns: float = 0.0,
+    starts: Floats | None = None,
+) -> Simulation:
+    """`starts` has a row a clock: offset, rate and drift at the first epoch; all are 0 without it.
+
+    Faults don't change the noise drawn, so a run with them can be held against one without.
+    """
+    names = tuple(clock.name for clock in clocks)
+    days = np.diff(epoch_us) / DAY_US
+    starts = np.zeros((len(clocks), 3)) if starts is None else starts
+    true_ns, jitter_ns, noise_ns = (np.empty((len(epoch_us), len(clocks))) for _ in range(3))
+    for index, clock in enumerate(clocks):
+        generator = np.random.default_rng([seed, index])
+        true_ns[:, index] = _wander_ns(clock.levels, starts[index], days, generator)
+        jitter_ns[:, index] = clock.levels.white_pm_ns * generator.standard_normal(len(epoch_us))
+        noise_ns[:, index] = reading_noise_ns * generator.standard_normal(len(epoch_us))
+
+    for fault in faults:
+        if fault.clock not in names or not 0 < fault.position < len(epoch_us):
+            raise InputError(
+                f"a fault in {fault.clock!r} at epoch {fault.position} is outside the simulation: "
+                f"name one of {', '.join(names)}, and an epoch from 1 to {len(epoch_us) - 1}"
+            )
+        index, at = names.index(fault.clock), fault.position
+        match fault.kind:
+            case "read_error":
+                jitter_ns[at, index] += fault.size
+            case "time_step":
+                true_ns[at:, index] += fault.size
+            case "frequency_step":
+                true_ns[at:, index] += fault.size * (epoch_us[at:] - epoch_us[at - 1]) / DAY_US
+            case "absence":
+                jitter_ns[at : at + int(fault.size), index] = np.nan
+    return Simulation(names, epoch_us, true_ns, true_ns + jitter_ns, noise_ns)
+
+
+def _wander_ns(levels: Levels, start: Floats, days: Floats, generator: np.random.Generator) -> Floats:
+    """Each walk and its integrals over an interval are drawn together, so any spacing is exact."""
+    white, a0, a1, b0, b1, b2 = generator.standard_normal((6, len(days))) * np.sqrt(days)
+    rate_walk, drift_walk = levels.walk_fm_ns_per_day, levels.walk_drift_ns_per_day2
+    drift_kicks = drift_walk * b0
+    rate_kicks = rate_walk * a0 + drift_walk * days * (b0 / 2 + b1 / 12**0.5)
+    time_kicks = levels.white_fm_ns * white + rate_walk * days * (a0 / 2 + a1 / 12**0.5)
+    time_kicks += drift_walk * days**2 * (b0 / 6 + b1 / 48**0.5 + b2 / 720**0.5)
+
+    def summed(first: float, steps: Floats) -> Floats:
+        return first + np.concatenate([[0.0], np.cumsum(steps)])
+
+    drift = summed(start[2], drift_kicks)[:-1]
+    rate = summed(start[1], days * drift + rate_kicks)[:-1]
+    return summed(start[0], days * (rate + days * drift / 2) + time_kicks)
