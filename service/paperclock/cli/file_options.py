@@ -50,7 +50,7 @@ def with_file_options(command: Callable[..., None]) -> Callable[..., None]:
         name = flag[2:].replace("-", "_")
         parameter_of[field] = name if name in own else field
         if parameter_of[field] not in own:
-            annotation = Annotated[kind, typer.Option(flag, metavar=metavar, help=help_text)]
+            annotation = Annotated[kind, typer.Option(flag, metavar=metavar, help=help_text)]  # type: ignore[valid-type]
             default = getattr(ReadOptions, field)
             parameters.append(
                 inspect.Parameter(field, inspect.Parameter.KEYWORD_ONLY, default=default, annotation=annotation)

@@ -23,6 +23,8 @@ def is_bipm(head: Lines) -> bool:
 
 
 class BipmParser:
+    row_is_whole_epoch = False
+
     def __init__(self, head: Lines, source: Source, clocks: Clocks) -> None:
         self._source, self._clocks = source, clocks
         self._numbers = NumberReader(source, delimiter=";")

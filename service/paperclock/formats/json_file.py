@@ -10,8 +10,7 @@ import numpy as np
 
 from paperclock.epochs import from_mjd, parse_epoch
 from paperclock.errors import InputError
-from paperclock.formats.clock_table import SCALE_NAME
-from paperclock.formats.rows import Clocks, Rows, make_rows
+from paperclock.formats.rows import SCALE_NAME, Clocks, Rows, make_rows
 from paperclock.formats.source import Source
 from paperclock.formats.text import LONGEST_LINE, Lines
 
@@ -48,6 +47,8 @@ def split_items(pieces: Iterable[str], source: Source) -> Iterator[Lines]:
 
 
 class JsonParser:
+    row_is_whole_epoch = False
+
     def __init__(self, head: Lines, source: Source, clocks: Clocks) -> None:
         self._source, self._clocks = source, clocks
         source.summary.found("JSON", "ns")

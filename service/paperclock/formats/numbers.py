@@ -53,7 +53,7 @@ class NumberReader:
         values = self.all_plain(cells)
         if values is None:
             values = np.array([self.one(cell, line) for cell, line in zip(cells, lines, strict=True)], dtype=np.float64)
-        for at in np.flatnonzero(np.abs(values) > _OVERRANGE[0]):
+        for at in np.flatnonzero(np.abs(values) > _OVERRANGE[0]).tolist():
             values[at] = self.one(cells[at], lines[at])
         return values
 

@@ -63,9 +63,10 @@ class FileParser:
     def __init__(self, head: Lines, source: Source, clocks: Clocks, number: int) -> None:
         self._source, self._clocks, self._number = source, clocks, number
         if not any(text.strip() for text in head.texts):
-            raise source.error(None, "the file is empty: check that it is the right one")
+            raise source.no_rows("the file is empty: check that it is the right one")
         name = "json" if source.place_word == "item" else detect_format(head, source.options)
         self._parser = _PARSERS[name](head, source, clocks)
+        self.row_is_whole_epoch = self._parser.row_is_whole_epoch
 
     def feed(self, lines: Lines) -> Iterator[Rows]:
         for rows in parse_rows(self._checked, lines, self._source):

@@ -16,7 +16,7 @@ def epoch_of_each(rows: Rows) -> Ints:
 def without_bases(rows: Rows, bases: list[int], ranks: Ints) -> Rows:
     """Difference each file's time base out, against the clock of lowest rank that the file has at that epoch."""
     based = np.isin(rows["a"], bases)
-    rows = rows[~(based & np.isnan(rows["ns"]))]
+    rows = np.delete(rows, based & np.isnan(rows["ns"]))
     at = np.flatnonzero(np.isin(rows["a"], bases))
     group = epoch_of_each(rows)[at] * len(ranks) + rows["a"][at]
     order = np.lexsort((ranks[rows["b"][at]], group))

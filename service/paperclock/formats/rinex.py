@@ -24,6 +24,8 @@ def is_rinex(head: Lines) -> bool:
 
 
 class RinexParser:
+    row_is_whole_epoch = False
+
     def __init__(self, head: Lines, source: Source, clocks: Clocks) -> None:
         self._source, self._clocks = source, clocks
         self._base = clocks.new_base()

@@ -14,6 +14,9 @@ from paperclock.formats.text import Lines
 ROW = np.dtype([("epoch_us", "i8"), ("ns", "f8"), ("line", "i8"), ("a", "i4"), ("b", "i4"), ("file", "i8")])
 Rows = NDArray[Any]
 
+# What the scale is called when a history is read back.
+SCALE_NAME = "scale"
+
 _MOST_NAMES = 5000
 
 
@@ -85,6 +88,8 @@ class Clocks:
 
 class Parser(Protocol):
     """Made from a file's first lines, then fed all of its lines in turn, those included."""
+
+    row_is_whole_epoch: bool
 
     def feed(self, lines: Lines) -> Rows: ...
 

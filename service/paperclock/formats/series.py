@@ -62,7 +62,7 @@ class SeriesParser:
         rows = [(n, cells) for n, cells in rows if cells]
         first = next((at for at, (_, cells) in enumerate(rows) if all(is_datum(c) or is_gap(c) for c in cells)), None)
         if first is None:
-            raise source.error(None, "there are no rows of values: check the file, or pass --format")
+            raise source.no_rows("there are no rows of values: check the file, or pass --format")
         self._first_line, self._width = rows[first][0], max(len(cells) for _, cells in rows[first : first + 5])
         if self._width > 2:
             raise source.error(self._first_line, "a series is values, or times and values: name a table's --columns")
@@ -147,7 +147,7 @@ class SeriesParser:
         if self._times:
             return self._times.column(tags, lines)
         seconds = NumberReader(self._source, delimiter=";").column(tags, lines)
-        for at in np.flatnonzero(~(np.abs(seconds) < 1e10)):
+        for at in np.flatnonzero(~(np.abs(seconds) < 1e10)).tolist():
             raise self._source.bad_row(lines[at], f"{shown(tags[at])} is not a time")
         return np.rint(seconds * SECOND_US).astype(np.int64)
 
@@ -213,7 +213,7 @@ def _on_grid(time_us: Ints, values: Floats, lines: Ints, source: Source) -> tupl
             raise source.error(lines[at], f"line {lines[at - 1]} has another value for the same time: {cure}")
     dropped = again - 1 if source.options.duplicates == "last" else again
     source.summary.skip("repeated", len(dropped))
-    time_us, values, lines = (np.delete(column, dropped) for column in (time_us, values, lines))
+    time_us, values, lines = np.delete(time_us, dropped), np.delete(values, dropped), np.delete(lines, dropped)
     if len(values) < 2:
         raise source.error(None, "all rows have the same time: check the first column")
 

@@ -15,6 +15,10 @@ class BadRowError(InputError):
         self.place, self.fault, self.line = place, fault, line
 
 
+class NoRowsError(InputError):
+    """The file holds no rows, which in a growing log means none yet."""
+
+
 @dataclass
 class Source:
     name: str
@@ -22,6 +26,8 @@ class Source:
     summary: Summary = field(default_factory=Summary)
     # What a place in the file is called: JSON counts items.
     place_word: str = "line"
+    # A followed log counts its lines on through rotations; this one began the present file.
+    first_line: int = 1
     # Set once a byte was not UTF-8 and was taken as Windows-1252.
     guessed_code_page: bool = False
     # Neither the file nor the user named the unit, and the values have not yet been looked at.
@@ -31,10 +37,15 @@ class Source:
     _warned_of: set[str] = field(default_factory=set)
 
     def place(self, line: int | None) -> str:
-        return self.name if line is None else f"{self.name}, {self.place_word} {line}"
+        if line is None or line < self.first_line:
+            return self.name
+        return f"{self.name}, {self.place_word} {line - self.first_line + 1}"
 
     def error(self, line: int | None, message: str) -> InputError:
         return InputError(f"{self.place(line)}: {message}")
+
+    def no_rows(self, message: str) -> NoRowsError:
+        return NoRowsError(f"{self.name}: {message}")
 
     def bad_row(self, line: int, fault: str) -> BadRowError:
         return BadRowError(self.place(line), fault, int(line))

@@ -14,6 +14,8 @@ from paperclock.formats.times import start_epoch
 
 
 class Stable32Parser:
+    row_is_whole_epoch = True
+
     def __init__(self, head: Lines, source: Source, clocks: Clocks) -> None:
         self._source = source
         series = self._series = SeriesParser(head, source)

@@ -48,6 +48,8 @@ def is_tempo2(head: Lines) -> bool:
 
 
 class Tempo2Parser:
+    row_is_whole_epoch = True
+
     def __init__(self, head: Lines, source: Source, clocks: Clocks) -> None:
         header = _header(head)
         if header is None:

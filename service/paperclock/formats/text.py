@@ -101,21 +101,23 @@ class Lines:
 class LineSplitter:
     """Cuts text, given in pieces, into whole lines, and keeps the unfinished one."""
 
-    def __init__(self, source: Source) -> None:
+    def __init__(self, source: Source, next_line: int = 1) -> None:
         self._source = source
         self._rest = ""
-        self._next = 1
+        self.next_line = next_line
 
     def split(self, text: str) -> Lines:
         *texts, self._rest = (self._rest + text).split("\n")
-        first, self._next = self._next, self._next + len(texts)
+        first, self.next_line = self.next_line, self.next_line + len(texts)
         if len(self._rest) > LONGEST_LINE:
-            raise self._source.error(self._next, "the line is over a million characters long: give a text file of rows")
-        return Lines(texts, range(first, self._next))
+            raise self._source.error(
+                self.next_line, "the line is over a million characters long: give a text file of rows"
+            )
+        return Lines(texts, range(first, self.next_line))
 
     def rest(self) -> Lines:
         texts = [self._rest] if self._rest.strip(" \t\0") else []
-        return Lines(texts, range(self._next, self._next + len(texts)), ended=False)
+        return Lines(texts, range(self.next_line, self.next_line + len(texts)), ended=False)
 
 
 def read_text(path: Path, source: Source, on_share: Callable[[float], None] | None = None) -> Iterator[str]:

@@ -29,6 +29,8 @@ def is_ticc(head: Lines) -> bool:
 class TiccParser:
     """All sums are in whole picoseconds: a float64 of seconds would lose them within hours."""
 
+    row_is_whole_epoch = False
+
     def __init__(self, head: Lines, source: Source, clocks: Clocks) -> None:
         self._source, self._clocks = source, clocks
         self._period_ps = round((source.options.tau0_s or 1.0) * 10**6) * 10**6
@@ -36,7 +38,7 @@ class TiccParser:
             raise source.error(None, "--tau0 is the time between pulses: give from 1 µs to 10 days")
         stamps = [(line, stamp) for line, text in head if (stamp := _stamp(text))]
         if not stamps:
-            raise source.error(None, "there are no timestamps like 12.345678901234 chA: put the TICC in timestamp mode")
+            raise source.no_rows("there are no timestamps like 12.345678901234 chA: put the TICC in timestamp mode")
         given = source.options.column_names
         self._names = {c: given[at] if at < len(given) else f"ch{c}" for at, c in enumerate("ABCDEFGH")}
         channels = sorted({stamp[3].upper() for _, stamp in stamps})

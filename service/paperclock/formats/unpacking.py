@@ -9,7 +9,7 @@ from collections.abc import Callable, Iterator
 from pathlib import Path
 from typing import IO
 
-import ncompress
+import ncompress  # type: ignore[import-untyped]
 
 from paperclock.errors import TooLargeError
 from paperclock.formats.source import Source

@@ -1,0 +1,120 @@
+"""The cells under one header, to readings."""
+
+import re
+from collections.abc import Sequence
+
+import numpy as np
+
+from paperclock.arrays import Ints
+from paperclock.epochs import SECOND_US
+from paperclock.formats.cells import from_text, trimmed
+from paperclock.formats.layout import ValueColumn, find_layout, unit_named
+from paperclock.formats.numbers import NumberReader, shift_decimal
+from paperclock.formats.options import POWER_OF_TEN_TO_NS
+from paperclock.formats.rows import SCALE_NAME, Clocks, Rows, make_rows, needed_reference, no_rows
+from paperclock.formats.source import Source
+from paperclock.formats.table_head import HeadLine, TableHead
+from paperclock.formats.times import TimeReader, seconds_of_day
+
+Columns = Sequence[Sequence[str]]
+
+
+class TableBody:
+    """`sample` is the first rows under `header`."""
+
+    def __init__(
+        self, head: TableHead, header: HeadLine, sample: list[list[str]], source: Source, clocks: Clocks
+    ) -> None:
+        self.header, self._source, self._clocks = header, source, clocks
+        given, example = source.options.column_names, sample[0]
+        names = given + header.cells[len(given) :]
+        if not names:
+            cure = "name them, like --columns mjd,Cs1,Cs2, or pass --format"
+            raise source.error(header.line + 1, f"the columns have no header: {cure}")
+        if given and not len(trimmed(example)) <= len(names) <= max(len(example), len(header.cells)):
+            cure = "name each, with - for one to skip"
+            raise source.error(header.line + 1, f"--columns has {len(given)} names for {len(example)} columns: {cure}")
+        self.width = len(names)
+        layout = self._layout = find_layout(names, (example + [""] * self.width)[: self.width], source, header.line)
+        self.is_wide = layout.b is None
+        self._times = TimeReader(source, layout.time_kind, layout.zone)
+        values = (row[column.at] for row in sample for column in layout.values if column.at < len(row))
+        self._numbers = NumberReader(source, values, head.dialect.delimiter)
+        self._units = [self._unit(column, head.units.cells if head.units else []) for column in layout.values]
+        name = "history" if layout.is_history else "wide table" if self.is_wide else "long table"
+        source.summary.found(name, *self._units)
+
+    def _unit(self, column: ValueColumn, units_row: list[str]) -> str:
+        below = unit_named(units_row[column.at]) if column.at < len(units_row) else None
+        named, given = column.unit or below, self._source.options.unit
+        if named and given and named != given:
+            self._source.warn(self.header.line, f"the header gives the unit as {named}, so --unit {given} is not used")
+        self._source.unit_assumed |= not (named or given)
+        return named or given or "ns"
+
+    def rows(self, columns: Columns, lines: Sequence[int]) -> Rows:
+        if not lines:
+            return no_rows()
+        layout = self._layout
+        epoch_us = self._epochs(columns, lines)
+        table_ns = np.column_stack(
+            [
+                shift_decimal(self._numbers.column(columns[column.at], lines), POWER_OF_TEN_TO_NS[unit])
+                for column, unit in zip(layout.values, self._units, strict=True)
+            ]
+        )
+        if layout.is_history:
+            table_ns = 0.0 - table_ns
+        if layout.status is not None:
+            # The offset of a clock that was not read is a prediction.
+            table_ns[[cell.strip().lower() == "missing" for cell in columns[layout.status]]] = np.nan
+        a, b = np.empty((2, *table_ns.shape), np.int64)
+        if any(column.a is None for column in layout.values):
+            a[:] = self._references(columns, lines)[:, None]
+        for at, column in enumerate(layout.values):
+            if column.a is not None:
+                a[:, at] = self._clocks.reference(column.a, self._source, lines[0])
+            if column.b is not None:
+                b[:, at] = self._clocks.number(column.b, self._source, lines[0])
+            elif layout.b is not None:
+                b[:, at] = self._names(columns[layout.b], lines)
+        kept = ~np.isnan(table_ns)
+        # A row of gaps keeps one, to show that its epoch was logged.
+        kept[:, 0] |= ~kept.any(axis=1)
+        row_of = np.nonzero(kept)[0]
+        return make_rows(epoch_us[row_of], a[kept], b[kept], table_ns[kept], np.asarray(lines)[row_of])
+
+    def _references(self, columns: Columns, lines: Sequence[int]) -> Ints:
+        if self._layout.a is None:
+            name = SCALE_NAME if self._layout.is_history else needed_reference(self._source)
+            return np.array([self._clocks.reference(name, self._source, lines[0])])
+        numbers = self._names(columns[self._layout.a], lines)
+        if self._layout.a_is_reference:
+            self._clocks.references.update(np.unique(numbers).tolist())
+        return numbers
+
+    def _names(self, cells: Sequence[str], lines: Sequence[int]) -> Ints:
+        name_of = {cell: from_text(cell.strip()) for cell in set(cells)}
+        return self._clocks.numbers([name_of[cell] for cell in cells], self._source, lines)
+
+    def _epochs(self, columns: Columns, lines: Sequence[int]) -> Ints:
+        parts = [columns[at] for at in self._layout.time]
+        cells = parts[0] if len(parts) == 1 else [_joined_time(each) for each in zip(*parts, strict=True)]
+        epoch_us = self._times.column(cells, lines)
+        if self._layout.second_of_day is None:
+            return epoch_us
+        seconds = np.array([seconds_of_day(cell) for cell in columns[self._layout.second_of_day]])
+        for day, second, line in zip(cells, seconds.tolist(), lines, strict=True):
+            if re.search(r"[.,]0*[1-9]", day) or not second < 86_401:
+                raise self._source.bad_row(line, "the time is not a whole MJD and a time of day")
+        return np.asarray(epoch_us + np.rint(seconds * SECOND_US), np.int64)
+
+
+def _joined_time(parts: Sequence[str]) -> str:
+    """From a date and a time, or from year, month, day, hour, minute and second."""
+    parts = [part.strip() for part in parts]
+    if len(parts) == 2:
+        # An empty time must not pass for midnight.
+        return f"{parts[0]} {parts[1] or '?'}"
+    hour, minute, second = (re.sub(r"^(\d)(?!\d)", r"0\1", part) for part in [*parts[3:], "0", "0", "0"][:3])
+    return f"{'-'.join(parts[:3])}T{hour}:{minute}:{second}"

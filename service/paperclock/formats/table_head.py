@@ -1,0 +1,114 @@
+"""The top of a table of readings: its delimiter, and which line is the header among titles and comments."""
+
+import re
+from dataclasses import dataclass, replace
+
+from paperclock.formats.cells import COMMENT_MARKS, find_delimiter, is_comment, is_datum, is_time, split_cells, trimmed
+from paperclock.formats.layout import names_a_time, unit_named
+from paperclock.formats.numbers import is_gap, is_number
+from paperclock.formats.source import Source
+from paperclock.formats.text import Lines
+
+# Where blanks part the cells, they also fall within a time: "2026-03-01 12:00:00 PM UTC".
+_BLANK_AFTER_TIME = re.compile(r"(?<=:\d\d)([.,]\d+)? +(?=(?:[ap]m|utc|gmt|z|[+-]\d\d:\d\d)(?:\s|$))", re.IGNORECASE)
+_BLANK_AFTER_DATE = re.compile(r"(?<=\d)[ \t]+(?=\d\d?:\d\d)")
+
+
+@dataclass(frozen=True)
+class Dialect:
+    delimiter: str | None
+    # The header has one name for a date and a time that a blank parts.
+    joins_date_and_time: bool = False
+
+    def split(self, text: str) -> list[str]:
+        if self.delimiter is None and ":" in text:
+            text = _BLANK_AFTER_TIME.sub(r"\1", text)
+            text = _BLANK_AFTER_DATE.sub("T", text, count=1) if self.joins_date_and_time else text
+        return split_cells(text, self.delimiter)
+
+    def heading(self, line: int, text: str) -> "HeadLine":
+        commented = is_comment(text, self.delimiter)
+        cells = self.split(text.strip().lstrip("".join(COMMENT_MARKS)) if commented else text)
+        return HeadLine(line, trimmed(cells), commented)
+
+
+@dataclass(frozen=True)
+class HeadLine:
+    """A line that is no row of readings. A comment's cells come without its mark."""
+
+    line: int
+    cells: list[str]
+    commented: bool = False
+
+    @property
+    def folded(self) -> list[str]:
+        return [cell.casefold() for cell in self.cells]
+
+
+@dataclass(frozen=True)
+class TableHead:
+    """`header` has no cells where there is none, and then its line is the one before the first row."""
+
+    dialect: Dialect
+    header: HeadLine
+    units: HeadLine | None
+    titles: list[HeadLine]
+    first_row: list[str]
+
+
+def find_head(lines: Lines, source: Source) -> TableHead:
+    dialect = Dialect(find_delimiter(lines.texts))
+    above: list[HeadLine] = []
+    for line, text in lines:
+        each = dialect.heading(line, text)
+        if not each.commented and _is_row(dialect.split(text), dialect):
+            break
+        above += [each] if each.cells else []
+    else:
+        raise source.no_rows("there are no rows of readings: check the file, or pass --format")
+
+    joining = replace(dialect, joins_date_and_time=True)
+    header = _choose_header(above, len(trimmed(joining.split(text))), len(dialect.split(text)), dialect, source)
+    header = header or HeadLine(line - 1, [])
+    if len(header.cells or source.options.column_names) < len(dialect.split(text)):
+        dialect = joining
+    below = (each for each in above if each.line > header.line and not any(map(is_number, each.cells)))
+    units = next((each for each in below if any(map(unit_named, each.cells)) and len(each.cells) > 1), None)
+    if units and dialect.delimiter is None and len(units.cells) != len(header.cells):
+        raise source.error(units.line, "the units do not line up with the columns: remove this row and pass --unit")
+    titles = [each for each in above if each.line < header.line or (not header.cells and each.line == header.line)]
+    return TableHead(dialect, header, units, titles, dialect.split(text))
+
+
+def _is_row(cells: list[str], dialect: Dialect) -> bool:
+    """Whether these are data, and not a title or a header, in which clocks may have numbers for names."""
+    filled = [cell for cell in cells if cell]
+    if len(cells) < 2 or not filled or names_a_time(filled[:1]):
+        return False
+    if is_datum(filled[0]):
+        return any(is_number(cell) or is_gap(cell) for cell in cells[1:]) or (
+            dialect.delimiter is not None and _is_tag(filled[0])
+        )
+    return not names_a_time(cells) and any(map(_is_tag, filled)) and sum(map(is_datum, filled)) > 1
+
+
+def _is_tag(cell: str) -> bool:
+    """Whether a cell could be a row's time: a date, an MJD or Unix seconds."""
+    return is_time(cell) or bool(re.fullmatch(r"(\d{5}|\d{9,10})([.,]\d*)?", cell))
+
+
+def _choose_header(above: list[HeadLine], fewest: int, most: int, dialect: Dialect, source: Source) -> HeadLine | None:
+    """The last line that names a time and fits the rows; failing that, the last that does either and is no comment."""
+    by_blanks = dialect.delimiter is None
+    above = [each for each in above if len(each.cells) > 1]
+    fitting = [each for each in above if fewest <= len(each.cells) and (len(each.cells) <= most or not by_blanks)]
+    named = [each for each in above if names_a_time(each.cells)]
+    for candidates in (
+        [each for each in fitting if each in named and not each.commented],
+        [each for each in fitting if each in named],
+        [each for each in named if not each.commented and not (by_blanks and source.options.columns)],
+        [each for each in fitting if not each.commented and not (by_blanks and source.options.columns)],
+    ):
+        if candidates:
+            return candidates[-1]
+    return None
