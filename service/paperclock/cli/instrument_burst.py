@@ -16,6 +16,8 @@ from paperclock.formats.options import ReadOptions
 if TYPE_CHECKING:
     from paperclock.formats.tables import Table
 
+_X_HEADINGS = ("x", "mjd", "epoch", "time", "timestamp", "unix")
+
 
 def burst(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A table: x, then a column for each series.")],
@@ -23,7 +25,7 @@ def burst(
         str, typer.Option("--centre", "--center", metavar="X", help="Where the value is wanted, written as x is.")
     ],
     half_width: Annotated[
-        float, typer.Option(metavar="W", help="Of the window, in x's unit: days for MJDs, seconds for RFC 3339 times.")
+        float, typer.Option(metavar="W", help="Of the window, in x's unit: days for MJDs, seconds for calendar times.")
     ],
     shared: Annotated[bool, typer.Option("--shared", help="Fit one curvature to all the series.")] = False,
     as_json: tables.AsJson = False,
@@ -31,6 +33,10 @@ def burst(
     columns: tables.Columns = None,
     decimal: tables.DecimalMark = None,
     encoding: tables.Encoding = None,
+    zone: Annotated[
+        str | None, typer.Option("--zone", metavar="ZONE", help="The zone of times that name none.")
+    ] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="dmy or mdy, for 01/02/2026.")] = None,
 ) -> None:
     """Reduce each series of close readings to one value.
 
@@ -40,12 +46,16 @@ def burst(
 
     from paperclock.instruments.burst import reduce_bursts
 
-    with tables.opened_table(
-        file, ReadOptions(unit=unit, columns=columns, decimal=decimal, encoding=encoding)
-    ) as table:
-        names = tables.named_columns(table, 1)
+    options = ReadOptions(
+        unit=unit, columns=columns, decimal=decimal, encoding=encoding, zone=zone, date_order=date_order
+    )
+    with tables.opened_table(file, options) as table:
+        date, time = table.find("date"), table.find("time")
+        x_columns = [table.find(*_X_HEADINGS) or 0] if date is None or time is None else [date, time]
+        also_times = [at for at, name in enumerate(table.header) if name.casefold() in _X_HEADINGS]
+        names = tables.named_columns(table, x_columns + also_times)
         series = np.column_stack([tables.readings_in(table, at) for at in names.values()])
-        from_centre = np.array(_from_centre(table, centre))
+        from_centre = np.array(_from_centre(table, x_columns, centre))
     results = dict(zip(names, reduce_bursts(from_centre, series, 0.0, half_width, shared), strict=True))
     for (name, result), values in zip(results.items(), series.T, strict=True):
         read_at = from_centre[~np.isnan(values)]
@@ -74,28 +84,24 @@ def burst(
     print(f"centre {centre.strip()}, half-width {half_width:g}, curvature {fitted}")
 
 
-def _from_centre(table: "Table", centre: str) -> list[float]:
+def _from_centre(table: "Table", x_columns: list[int], centre: str) -> list[float]:
     """x less the centre, subtracted before either becomes a float64, which holds an MJD to only 0.6 µs."""
     from paperclock.epochs import SECOND_US, parse_epoch
     from paperclock.formats.numbers import is_number
+    from paperclock.formats.times import TimeReader
 
-    cells = [(row.cells[0], row.line) for row in table.rows]
+    cells = [(" ".join(row.cells[at] for at in x_columns), row.line) for row in table.rows]
     if ":" in cells[0][0]:
         try:
             centre_us = parse_epoch(centre)
         except InputError as error:
             raise InputError(f"x holds times, so --centre must be one: {error}") from None
-        seconds = []
-        for cell, line in cells:
-            try:
-                seconds.append((parse_epoch(cell) - centre_us) / SECOND_US)
-            except InputError as error:
-                raise table.error(line, str(error)) from None
-        return seconds
+        epoch_us = TimeReader(table.source).column([cell for cell, _ in cells], [line for _, line in cells])
+        return [(at_us - centre_us) / SECOND_US for at_us in epoch_us.tolist()]
 
     for cell, line in cells:
         if not is_number(cell) or not abs(table.number(cell, line)) < 1e30:
-            raise table.error(line, f"x is {cell[:40]!r}: begin each row with a number, an MJD or an RFC 3339 time")
+            raise table.error(line, f"x is {cell[:40]!r}: give each row a number, an MJD or a date and time")
     try:
         if not abs(float(centre)) < 1e30:
             raise ValueError

@@ -1,6 +1,6 @@
 """`paperclock instrument delays`."""
 
-from dataclasses import asdict
+from dataclasses import asdict, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated
 
@@ -16,7 +16,8 @@ if TYPE_CHECKING:
     from paperclock.instruments.anova import Anova
     from paperclock.instruments.delays import Delays
 
-_RUN_HEADINGS = ("", "-", "run", "row", "replication", "epoch", "mjd", "time", "timestamp", "unix", "date")
+_RUN_HEADINGS = ("run", "row", "replication", "epoch", "mjd", "time", "timestamp", "unix", "date")
+_SPREADSHEET_SUMS = ("total", "sum", "mean", "average", "median")
 
 
 def delays(
@@ -45,13 +46,17 @@ def delays(
 
     options = ReadOptions(unit=unit, opposite_sign=opposite_sign, columns=columns, decimal=decimal, encoding=encoding)
     with tables.opened_table(file, options) as table:
-        labelled = _first_column_names_runs(table)
-        runs = table.texts(0) if labelled else [str(run + 1) for run in range(len(table.rows))]
-        channels = tables.named_columns(table, int(labelled))
+        labels = _run_columns(table)
+        runs = [" ".join(row.cells[at] for at in labels).strip() or str(k) for k, row in enumerate(table.rows, 1)]
+        measured = [k for k, run in enumerate(runs) if run.casefold().rstrip(":") not in _SPREADSHEET_SUMS]
+        if 0 < len(measured) < len(runs):
+            table.source.warn(None, "a row of totals or averages is no run, and is left out")
+            runs, table = [runs[k] for k in measured], replace(table, rows=tuple(table.rows[k] for k in measured))
+        channels = tables.named_columns(table, labels)
         cells = np.column_stack([tables.readings_in(table, at) for at in channels.values()])
     names = list(channels)
     result, anova = channel_delays(cells, names, reference, threshold), one_way_anova(cells.T)
-    if not labelled:
+    if not labels:
         note(f"the first column, {names[0]!r}, is taken as a channel: head it 'run' if it names the runs")
     for channel in result.channels:
         if channel.delay is None:
@@ -79,20 +84,21 @@ def delays(
     )
 
 
-def _first_column_names_runs(table: "Table") -> bool:
-    """By its heading, by holding words, or by counting the rows."""
+def _run_columns(table: "Table") -> list[int]:
+    """The columns that name the runs: by their headings, or the first if it holds words or counts the rows."""
     from paperclock.formats.numbers import is_gap, is_number
 
-    if table.header and table.header[0].casefold() in _RUN_HEADINGS:
-        return True
+    headed = [at for at, name in enumerate(table.header) if name.casefold() in _RUN_HEADINGS or (at, name) == (0, "")]
+    if headed:
+        return headed
     cells = [cell for cell in table.texts(0) if not is_gap(cell)]
     words = sum(not is_number(cell) for cell in cells)
     counts = [[str(first + row) for row in range(len(table.rows))] for first in (0, 1)]
-    return 2 * words > len(cells) or cells in counts or cells[::-1] in counts
+    return [0] if 2 * words > len(cells) or cells in counts or cells[::-1] in counts else []
 
 
 def _print(result: "Delays", runs: list[str], reference: str | None) -> None:
-    noise = result.sigma and result.sigma / len(runs) ** 0.5
+    noise = result.sigma
     zero = "the median channel" if reference is None else f"channel {reference!r}"
     print(f"typical value {figure(result.typical, noise)}, noise of a cell {figure(result.sigma, noise)}")
     print(f"delays are against {zero}\n")

@@ -47,17 +47,22 @@ def readings_in(table: "Table", column: int | str) -> "Floats":
     return -values if options.opposite_sign else values
 
 
-def named_columns(table: "Table", first: int) -> dict[str, int]:
-    """Each column from `first` on, by its name, or by its number from 1 where it has none."""
+def named_columns(table: "Table", apart: Sequence[int]) -> dict[str, int]:
+    """The columns of readings, which are all but those `apart` and those of remarks, by name or else by number."""
+    from paperclock.formats.numbers import is_gap
+
     columns: dict[str, int] = {}
-    for at in range(first, table.width):
+    for at in range(table.width):
         name = (table.header[at] if table.header else "") or f"column {at + 1}"
-        if name in columns:
+        if at in apart or name == "-":
+            continue
+        filled = [cell for cell in table.texts(at) if not is_gap(cell)]
+        if filled and not any(character.isdigit() for cell in filled for character in cell):
+            table.source.warn(None, f"column {name!r} holds no numbers, and is left out")
+        elif columns.setdefault(name, at) != at:
             raise table.error(None, f"two columns are called {name!r}: rename one, or name them with --columns")
-        if name != "-":
-            columns[name] = at
     if not columns:
-        raise table.error(None, "there is no column of readings after the first: add one for each channel")
+        raise table.error(None, "there is no column of readings: add one for each channel or series")
     return columns
 
 
