@@ -49,6 +49,12 @@ def test_a_stray_epoch_is_left_out_and_named(stray_s):
     assert "1 of 1,001 epochs lie off the 300 s grid" in result.caveats[0]
 
 
+def test_a_leap_second_late_in_the_record_loses_no_epoch():
+    result = stability(PHASE, times_s=TIMES + (TIMES > 290_000))
+    assert (result.tau0_s, result.points[0].terms) == (300, 998)
+    assert "up to 1 s off" in result.caveats[0]
+
+
 def test_a_longer_tau0_thins_the_record():
     assert stability(PHASE, 3000, times_s=TIMES).points == stability(PHASE[::10], 3000).points
 
@@ -76,7 +82,7 @@ def test_random_times_are_refused():
 def test_taus(statistic, taus, expected):
     result = stability(PHASE, 1, statistic, taus=taus)
     assert [point.tau_s for point in result.points] == expected
-    assert any("2 of the taus listed" in caveat for caveat in result.caveats) == (statistic == "adev")
+    assert any("no tau of 2.2, 1e+300 s" in caveat for caveat in result.caveats) == (statistic == "adev")
 
 
 @pytest.mark.parametrize("statistic", get_args(Statistic))

@@ -1,7 +1,7 @@
 """Stability among several clocks with epochs in common, as a file of readings or a scale's history holds them."""
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import lru_cache
 from itertools import combinations
 from typing import Any
@@ -15,7 +15,7 @@ from paperclock.analysis.stability.options import Options, Progress, part_of
 from paperclock.analysis.stability.record import make_record
 from paperclock.analysis.stability.results import Stability
 from paperclock.arrays import Floats, Ints
-from paperclock.ensemble.columns import STATUSES
+from paperclock.ensemble.columns import MISSING
 from paperclock.ensemble.results import History
 from paperclock.epochs import SECOND_US
 from paperclock.errors import InputError, NotFoundError
@@ -26,7 +26,7 @@ from paperclock.readings import Readings
 class Clocks:
     """`difference_ns(a, b)` is a minus b at each epoch, NaN where unknown; b is None for the scale.
 
-    `weights` holds each clock's mean weight, and is None where there is no scale.
+    `weights` holds each clock's mean weight, where that is known.
     """
 
     names: tuple[str, ...]
@@ -61,8 +61,11 @@ class Comparison:
         ]
 
 
-def from_readings(readings: Readings) -> Clocks:
-    """Two clocks are compared by their own reading where they have one, and otherwise through the fewest others."""
+def from_readings(readings: Readings, scale: str | None = None) -> Clocks:
+    """Two clocks are compared by their own reading where they have one, and otherwise through the fewest others.
+
+    `scale` is the name that stands for the scale, if the readings are a history read back.
+    """
     epoch = readings.epoch_of_each()
 
     @lru_cache(maxsize=1)
@@ -77,12 +80,13 @@ def from_readings(readings: Readings) -> Clocks:
             table[epoch[forth], readings.b[forth]] = (at_a + readings.a_minus_b_ns)[forth]
             table[epoch[back], readings.a[back]] = (at_b - readings.a_minus_b_ns)[back]
 
-    return Clocks(readings.names, readings.epoch_us, lambda a, b: less_each(a)[:, readings.names.index(b)])
+    names = tuple(name for name in readings.names if name != scale)
+    return Clocks(names, readings.epoch_us, lambda a, b: less_each(a)[:, readings.names.index(b or scale)])
 
 
 def from_history(history: History) -> Clocks:
     """An offset at an epoch when the clock was not read is a prediction, smoother than the clock, so it is a gap."""
-    offset_ns = np.where(history.status == STATUSES.index("missing"), np.nan, history.offset_ns)
+    offset_ns = np.where(history.status == MISSING, np.nan, history.offset_ns)
     columns = dict(zip(history.names, offset_ns.T, strict=True))
     weights = np.nansum(history.weight, axis=0) / np.maximum(np.count_nonzero(~np.isnan(offset_ns), axis=0), 1)
     return Clocks(
@@ -113,7 +117,8 @@ def compare(
             refused[a] = str(error)
     if hat:
         alone = cornered_hat({(a, b): pair for (a, b), pair in made.items() if b is not None})
-        curves = [ClockCurve(name, None, "hat", each) for name, each in alone.items()]
+        drift = ("each pair's frequency drift is removed",) if options.remove_drift else ()
+        curves = [ClockCurve(name, None, "hat", each.with_caveats(*drift)) for name, each in alone.items()]
         why = "it was not read often enough together with two other clocks: choose other clocks, or another span"
         refused = {name: why for pair in pairs for name in pair if name is not None and name not in alone}
     else:
@@ -146,10 +151,10 @@ def _pair(clocks: Clocks, a: str, b: str | None, grid: Grid, options: Options, p
     phase_ns = grid.place(clocks.difference_ns(a, b), is_phase=True)
     record = make_record(phase_ns, grid.tau0_s, "phase", 1e-9, options.remove_drift)
     result = curve(record, options, grid.caveats, progress)
-    if b is None and clocks.weights and clocks.weights[a] > 0:
-        flattered = (
-            f"the clock belongs to the scale (mean weight {clocks.weights[a]:.2g}), "
-            "so against it the clock looks better than it is: the hat shows it alone"
-        )
-        return replace(result, caveats=(flattered, *result.caveats))
-    return result
+    weight = clocks.weights[a] if clocks.weights else None
+    if b is not None or weight == 0:
+        return result
+    belongs = "any clock with weight in the scale"
+    if weight is not None:
+        belongs = f"this clock belongs to the scale (mean weight {weight:.2g}), so it"
+    return result.with_caveats(f"{belongs} looks better against the scale than it is")

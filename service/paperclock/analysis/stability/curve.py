@@ -185,8 +185,6 @@ def _caveats(rows: Sequence[_Row], options: Options, tau0_s: float) -> list[str]
     if not isinstance(options.taus, str):
         given_s = [row.steps * tau0_s for row in rows]
         if missed := [tau_s for tau_s in options.taus if not np.isclose(given_s, tau_s, rtol=1e-6, atol=0).any()]:
-            caveats.append(
-                f"{len(missed)} of the taus listed, the first {missed[0]:g} s, are not ones that this record has: "
-                "the nearest is given, or none if it is too long"
-            )
+            listed = ", ".join(f"{tau_s:g}" for tau_s in missed[:5]) + ", ..." * (len(missed) > 5)
+            caveats.append(f"this record has no tau of {listed} s: the nearest is given, or none beyond its reach")
     return caveats

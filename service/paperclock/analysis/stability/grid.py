@@ -116,6 +116,6 @@ def _nearest_in_each(slots: Ints, distance: Floats) -> Ints:
     order = np.lexsort((distance, slots)) if (np.diff(slots) == 0).any() else np.arange(len(slots))
     nearest = order[np.diff(slots[order], prepend=slots[0] - 1) > 0]
     nearest = nearest[distance[nearest] <= _FURTHEST]
-    # Among epochs that are nearly all on time, a stray one is better lost than moved.
-    on_time = nearest[distance[nearest] == 0]
-    return on_time if len(on_time) >= 0.9 * len(nearest) else nearest
+    # A lone stray among punctual epochs is better lost than moved; a run of them, as after a leap second, is not.
+    late = np.pad(distance[nearest] > 0, 1)
+    return nearest[~late[1:-1] | late[:-2] | late[2:]] if late.mean() < 0.1 else nearest

@@ -35,7 +35,8 @@ def _separate(pairs: Mapping[tuple[int, int], Point], count: int, confidence: fl
     """
     s = np.full((count, count), np.nan)
     for (i, j), point in pairs.items():
-        s[i, j] = s[j, i] = point.variance
+        # The other clocks would not cancel if each pair kept a factor of its own.
+        s[i, j] = s[j, i] = point.variance / (point.bias_factor or 1.0)
     shares, variances = {}, np.zeros(count)
     for i in range(count):
         triangles = (s[i, :, None] + s[i] - s) / 2
@@ -53,7 +54,8 @@ def _separate(pairs: Mapping[tuple[int, int], Point], count: int, confidence: fl
         # The other clocks' noise doesn't average out of a finite record: this is the variance it adds, times the edf.
         others = sizes[i] * (partners**2 @ sizes) + 2 * (sizes @ share**2 @ sizes)
         pair = pairs.get((i, nearest)) or pairs[nearest, i]
-        points[i] = _point(float(variances[i]), float(others), pair, confidence)
+        factor = pair.bias_factor or 1.0
+        points[i] = _point(factor * float(variances[i]), factor**2 * float(others), pair, confidence)
     return points
 
 
@@ -84,6 +86,6 @@ def _curve(points: Sequence[Point], pairs: Sequence[Stability]) -> Stability:
     terms = [pair.points[0].terms for pair in pairs]
     if min(terms) < max(terms):
         caveats.append("gaps leave its pairs with different epochs, which the hat and its limits take to be alike")
-    if any(point.statistic == "theobr" for point in points) and not any("one factor" in each for each in caveats):
-        caveats.append("Theo1's bias is removed from each pair by a factor from its data")
+    if any(point.bias_removed for point in points):
+        caveats.append("Theo1's bias is removed by the factor of the clock's quietest pair")
     return Stability(pairs[0].statistic, pairs[0].tau0_s, pairs[0].confidence, tuple(points), tuple(caveats))

@@ -100,7 +100,7 @@ def _evidence(record: Record, m: int) -> _Evidence | None:
     if starts < 1:
         return None
     # An odd step does not stay in time with the even cycles that instruments have.
-    step = max(m // 8, starts // (_MOST_STARTS * (8 if m < 4 else 1))) | 1
+    step = max(m // 32, starts // (_MOST_STARTS * (8 if m < 4 else 1))) | 1
     averaged = min(m, _MOST_AVERAGED)
     # One glitch among the starts would speak for the whole record, so sum again without wild terms.
     limit = math.inf

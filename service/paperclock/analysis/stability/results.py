@@ -1,7 +1,7 @@
 """A sigma-tau curve and its points."""
 
-from dataclasses import dataclass
-from typing import Any
+from dataclasses import dataclass, replace
+from typing import Any, Self
 
 
 @dataclass(frozen=True)
@@ -38,6 +38,9 @@ class Stability:
     confidence: float
     points: tuple[Point, ...]
     caveats: tuple[str, ...] = ()
+
+    def with_caveats(self, *first: str) -> Self:
+        return replace(self, caveats=(*first, *self.caveats))
 
     def rows(self) -> list[dict[str, Any]]:
         """A flat object a tau, ready for JSON. Each repeats the caveats, so that no row travels without them."""

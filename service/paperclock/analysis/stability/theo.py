@@ -20,8 +20,8 @@ BIAS_TABLE = {2: 0.4, 1: 0.6, 0: 1.0, -1: 1.71, -2: 2.24}
 FEWEST_POINTS_FOR_BIAS = 19
 
 _TERMS_A_CALL = 10**8  # between reports of progress, and chances to interrupt
-_FEWEST_WIDTHS = 32
-_BIAS_SAMPLES = 64
+FEWEST_WIDTHS = 32
+BIAS_SAMPLES = 64
 _LAG_COST = 4  # a step of the running sums, in direct terms
 _MOST_CANCELLATION = 1e4  # the running sums are good to about 1e-14, so this leaves 1e-10
 
@@ -50,8 +50,8 @@ def bias_from_data(record: Record, most_terms: int | None, progress: Progress) -
         )
     i = np.arange(count)
     if most_terms and _work_by_lag(record, 12 + 4 * i) > 4 * most_terms:
-        if count > _BIAS_SAMPLES:
-            i = ((np.arange(_BIAS_SAMPLES) + 0.5) * count / _BIAS_SAMPLES).astype(np.int64)
+        if count > BIAS_SAMPLES:
+            i = ((np.arange(BIAS_SAMPLES) + 0.5) * count / BIAS_SAMPLES).astype(np.int64)
         most_terms //= 16
     allan = map(estimator(record, "oadev"), (9 + 3 * i).tolist())
     pairs = [(a, t) for a, t in zip(allan, theo1(record, 12 + 4 * i, most_terms, progress), strict=True) if a and t]
@@ -87,7 +87,7 @@ def _direct(record: Record, m: int, most_terms: int | None, progress: Progress) 
     """The definition, with each width k = m/2 − δ averaged over the terms that gaps leave it."""
     starts = len(record) - m
     widths = every_width = np.arange(1, m // 2 + 1)
-    if most_terms and (affordable := max(_FEWEST_WIDTHS, most_terms // starts)) < len(widths):
+    if most_terms and (affordable := max(FEWEST_WIDTHS, most_terms // starts)) < len(widths):
         widths = np.unique(np.rint(np.geomspace(1, m // 2, affordable)).astype(np.int64))
     totals, counts = np.empty(len(widths)), np.empty(len(widths))
     rows_a_call = max(1, _TERMS_A_CALL // starts)

@@ -1,0 +1,126 @@
+"""`paperclock stability`, as a user runs it."""
+
+import json
+import sys
+
+import numpy as np
+import pytest
+from typer.testing import CliRunner
+
+from paperclock.analysis.stability import stability
+from paperclock.cli.main import build_app
+from paperclock.ensemble.columns import MISSING
+from paperclock.ensemble.results import History
+from paperclock.epochs import from_mjd
+from paperclock.errors import PaperclockError
+from paperclock.formats.history import write_history
+from tests.stability import stable32
+
+PHASE_NS = np.cumsum(np.random.default_rng(50).standard_normal((400, 3)) * [1, 2, 3], axis=0)
+MJD = 60000 + np.arange(400) / 24
+
+
+def run(*arguments):
+    """In this process, for speed; a refusal comes out as its exception."""
+    return CliRunner().invoke(build_app(), ["stability", *map(str, arguments)], catch_exceptions=False)
+
+
+def rows_of(*arguments):
+    return json.loads(run(*arguments, "--json").stdout)
+
+
+def same(rows, phase_ns, statistic="oadev"):
+    expected = [point.deviation for point in stability(phase_ns, 3600, statistic, unit="ns").points]
+    return [row["deviation"] for row in rows] == pytest.approx(expected, rel=1e-9, abs=0)
+
+
+def write(path, header, *columns):
+    np.savetxt(path, np.column_stack(columns), "%.17g", ",", header=header, comments="")
+    return path
+
+
+@pytest.fixture
+def readings(tmp_path):
+    return write(tmp_path / "lab.csv", "mjd,B,$C_", MJD, *(PHASE_NS[:, :1] - PHASE_NS[:, 1:]).T), "--reference", "A"
+
+
+def test_the_real_command_meets_stable32_from_a_pipe(paperclock, data):
+    flags = ["--statistic", "tdev", "--tau0", "1", "--data", "phase", "--unit", "s", "--taus", "octave", "--json"]
+    done = paperclock("stability", "/dev/stdin", *flags, input=(data / "stable32" / "PHASE.DAT").read_text())
+    printed = stable32.tables(data / "stable32" / "phase_dat_tdev_octave.txt")["tdev"]
+    rows = json.loads(done.stdout)
+    assert set(rows[0]) >= {"tau_s", "deviation", "lower", "upper", "terms", "alpha", "edf"}
+    assert [row["deviation"] for row in rows[:8]] == pytest.approx([row.deviation for row in printed], rel=1e-4)
+
+
+def test_the_papers_example_as_a_table(tmp_path):
+    path = write(tmp_path / "x", "", [1.00, 2.50, 0.65, -3.71, -3.30, 1.08, 0.50, 2.20, 4.68, 3.29])
+    done = run(path, "--statistic", "theo1", "--tau0", 86400, "--unit", "ns")
+    tau_s, deviation = done.stdout.splitlines()[-1].split()[:2]
+    assert (tau_s, f"{float(deviation):.3e}") == ("518400", "1.330e-14")
+    assert "bias against the Allan deviation is not removed" in done.stderr
+
+
+def test_every_shape_of_one_series(tmp_path):
+    phase_ns, path = PHASE_NS[:, 0], tmp_path / "series.csv"
+    assert same(rows_of(write(path, "", phase_ns * 1e-9), "--tau0", 3600), phase_ns)
+    assert same(rows_of(write(path, "", MJD, phase_ns * 1e-9)), phase_ns)
+    assert same(rows_of(write(path, "mjd,Cs1", MJD, phase_ns)), phase_ns)
+    assert same(rows_of(write(path, "", 3600 * np.arange(400), phase_ns * 1e3), "--unit", "ps"), phase_ns)
+    assert same(rows_of(write(path, "", np.diff(phase_ns) / 3600e9), "--tau0", 3600, "--data", "frequency"), phase_ns)
+
+
+def test_uneven_tags_are_named(tmp_path):
+    times_s = 60 * np.arange(400) + np.random.default_rng(51).uniform(0, 5, 400)
+    done = run(write(tmp_path / "late.csv", "", times_s, PHASE_NS[:, 0]), "--json")
+    assert "uneven spacing" in done.stderr
+    assert "uneven spacing" in json.loads(done.stdout)[0]["caveats"]
+
+
+def test_pairs_and_the_hat_from_readings(readings):
+    assert {(row["clock"], row["against"]) for row in rows_of(*readings)} == {("B", "A"), ("$C_", "A")}
+    assert same(rows_of(*readings, "--clock", "B", "--against", "$C_"), PHASE_NS[:, 1] - PHASE_NS[:, 2])
+    alone = rows_of(*readings, "--hat", "--taus", 3600)
+    for row, level_ns in zip(alone, [1, 2, 3], strict=True):
+        assert row["deviation"] == pytest.approx(level_ns * 1e-9 / 3600, rel=0.4)  # 3 sigma for the quietest
+
+
+def test_a_history_shows_clocks_against_the_scale_and_says_that_it_flatters(tmp_path):
+    status = np.zeros((400, 3), np.int64)
+    status[77, 1] = MISSING
+    epoch_us = from_mjd(60000) + 3600 * 10**6 * np.arange(400)
+    history = History(("A", "B", "C"), epoch_us, PHASE_NS, 0 * PHASE_NS, 0 * PHASE_NS + 1 / 3, status)
+    (path := tmp_path / "history.csv").write_text("".join(write_history([history], "csv", "lab")))
+    rows = rows_of(path, "--clock", "B")
+    assert same(rows, np.where(status[:, 1], np.nan, PHASE_NS[:, 1]))
+    assert rows[0]["method"] == "scale"
+    assert "looks better" in rows[0]["caveats"]
+    assert {row["clock"] for row in rows_of(path, "--hat")} == {"A", "B", "C"}
+
+
+def test_the_plot(readings, tmp_path):
+    run(*readings, "--hat", "--statistic", "theoh", "--plot", tmp_path / "hat.svg")
+    drawing = (tmp_path / "hat.svg").read_text()
+    assert all(text in drawing for text in ("TheoH deviation", "$C_ alone", "Limits at 68.3%"))
+
+
+def test_a_plot_without_matplotlib_says_how_to_get_it(readings, tmp_path, monkeypatch):
+    monkeypatch.setitem(sys.modules, "matplotlib.figure", None)
+    with pytest.raises(PaperclockError, match=r"pip install 'paperclock\[plot\]'"):
+        run(*readings, "--plot", tmp_path / "plot.png")
+
+
+@pytest.mark.parametrize(
+    ("flags", "message"),
+    [
+        ("", "--tau0 SECONDS"),
+        ("--tau0 1 --hat", "one series"),
+        ("--tau0 1 --taus weekly", "octave, decade"),
+        ("--tau0 1 --statistic mtie", "use one of"),
+        ("--tau0 1 --plot plot.doc", ".png"),
+        ("--tau0 1 --plot nowhere/plot.png", "no folder"),
+    ],
+)
+def test_refusals(tmp_path, flags, message):
+    with pytest.raises(PaperclockError, match=message):
+        run(write(tmp_path / "x", "", PHASE_NS[:, 0]), *flags.split())
