@@ -60,7 +60,7 @@ def advise(points: Sequence[Point], moves: Sequence[Event], settings: Settings, 
     recent = sorted((p for p in points if p.epoch_us <= now_us), key=lambda p: p.epoch_us)[-MOST_COMPARISONS:]
     if len(recent) < FEWEST_COMPARISONS:
         raise ConflictError(
-            f"advice needs {FEWEST_COMPARISONS} comparisons up to the latest epoch, and there are {len(recent)}: post more"
+            f"advice needs {FEWEST_COMPARISONS} comparisons up to the latest epoch, not {len(recent)}: post more"
         )
     free = [Point(p.epoch_us, p.offset_ns + moved_by(moves, p.epoch_us)[0], p.sigma_ns) for p in recent]
     track, belief, run, ignored = _follow(free)
@@ -128,7 +128,7 @@ def _through(first: Point, second: Point) -> _Track:
 
 
 def _follow(points: Sequence[Point]) -> tuple[_Track, Any, int, int]:
-    """The last track, each filter's probability, how many points in a row that track rests on, and how many were wild."""
+    """The last track, each filter's probability, the points that the track rests on, and the wild ones."""
     track, belief = _through(*points[:2]), np.full(len(_WHITE_FM), 1 / len(_WHITE_FM))
     run, ignored, wild = 2, 0, None
     for point in points[2:]:

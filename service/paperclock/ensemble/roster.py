@@ -77,7 +77,7 @@ def _leave(kalman: Filter, index: int, name: str) -> None:
     heirs[index] = False
     if not heirs.any():
         raise ConflictError(
-            f"{name!r} is the last clock that carries the scale's time: first add another and read the two together twice"
+            f"{name!r} is the last clock that carries the scale's time: first add another, and read both twice"
         )
     heir = int(np.argmax(np.where(heirs, records["weight"], -np.inf)))
     if pivot == index:

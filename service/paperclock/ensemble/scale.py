@@ -13,6 +13,7 @@ from paperclock.ensemble.corrections import corrected_ns
 from paperclock.ensemble.events import Event, Kind
 from paperclock.ensemble.kernel.epoch import run_epochs
 from paperclock.ensemble.kernel.layout import FOUND_KINDS, NOBODY, Filter
+from paperclock.ensemble.kernel.tape import NO_TAPE
 from paperclock.ensemble.motion import Motion
 from paperclock.ensemble.results import Results
 from paperclock.ensemble.schedule import carry_out
@@ -88,7 +89,7 @@ def _run(state: ScaleState, readings: Readings) -> tuple[ScaleState, Results]:
         done = first
         while done < stop:
             arrays = epoch_us, readings.reference, start, readings.a, readings.b, values_ns, rows
-            done = run_epochs(kalman, done, stop, *arrays)
+            done = run_epochs(kalman, done, stop, *arrays, NO_TAPE)
             events += _events(kalman, names, state.sequence + 1)
         if setup.steered:
             _steer(rows[first:stop], epoch_us[first:stop], setup.steered)

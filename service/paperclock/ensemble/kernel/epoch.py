@@ -10,6 +10,7 @@ from paperclock.ensemble.kernel.monitored import track
 from paperclock.ensemble.kernel.phases import gather
 from paperclock.ensemble.kernel.predict import predict
 from paperclock.ensemble.kernel.report import record_residuals, settle_statuses, write_row
+from paperclock.ensemble.kernel.tape import Tape, follow_plan, record
 from paperclock.ensemble.kernel.trends import find_trends
 from paperclock.ensemble.kernel.update import restart, solve, update
 from paperclock.epochs import DAY_US
@@ -27,6 +28,7 @@ def run_epochs(
     b: Ints,
     a_minus_b_ns: Floats,
     rows: Floats,
+    tape: Tape,
 ) -> int:
     """Advance through epochs `first` to `stop`, or until `found` might overflow. Returns the next epoch to do.
 
@@ -40,6 +42,8 @@ def run_epochs(
         epoch.position = position
         span = slice(start[position], start[position + 1])
         gather(kalman, reference[position], a[span], b[span], a_minus_b_ns[span])
+        if len(tape.plan):
+            follow_plan(kalman, tape, position)
         _move_to(kalman, epoch_us[position])
         epoch.rows = epoch.accepted_rows = epoch.first_degrees_of_freedom = 0
         carried = False
@@ -52,6 +56,8 @@ def run_epochs(
             weigh(kalman)
             capped = cap_weights(kalman)
             solve(kalman)
+            if len(tape.plan):
+                record(kalman, tape, position)
             update(kalman, capped)
             restart(kalman)
             if kalman.scale[0].reduced:

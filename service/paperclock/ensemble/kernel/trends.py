@@ -1,4 +1,4 @@
-"""The slow tests, each a pair of CUSUMs on a clock's run of residuals: small frequency steps, and wrong noise levels."""
+"""The slow tests, each a pair of CUSUMs on a clock's residuals: small frequency steps, and wrong noise levels."""
 
 from math import exp, isnan, log, sqrt
 from typing import Any
@@ -34,9 +34,9 @@ def blame(kalman: Filter, index: int) -> int:
     clocks, seen = kalman.clocks, kalman.seen
     rival, others = NOBODY, 0
     for other in range(len(seen)):
-        if other != index and seen[other].action == ACCEPT and seen[other].root == seen[index].root:
-            if not clocks[other].monitored:
-                rival, others = other, others + 1
+        member = seen[other].action == ACCEPT and not clocks[other].monitored
+        if member and other != index and seen[other].root == seen[index].root:
+            rival, others = other, others + 1
     if others != 1 or seen[index].action != ACCEPT or clocks[index].monitored:
         return index
     lead = clocks[index].weight - clocks[rival].weight
