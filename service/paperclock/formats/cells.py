@@ -13,8 +13,10 @@ _TIME_LIKE = re.compile(
     r"(?:[t _]+\d\d?:\d\d)?(?::\d\d)?(?:[.,]\d+)? ?(?:[ap]m)? ?(?:z|utc|gmt)? ?(?:[+-]\d\d:?(?:\d\d)?)?",
     re.IGNORECASE | re.ASCII,
 )
+_TIME_FIRST = re.compile(r'\s*"?(?:epoch|mjd)"? *([,;])', re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
-_COMMENT_AFTER = re.compile(r'("(?:[^"]|"")*")|(?:^|\s)#(?!N/A|NV\b|\d|[A-Z/0]+[!?]|#).*', re.IGNORECASE)
+# A comment begins with "# ", or follows a number. "Cs #2" is a name, and "#N/A" a spreadsheet's gap.
+_COMMENT_AFTER = re.compile(r'("(?:[^"]|"")*")|(?<=[\s,;])#(?:\s.*|$)|(?<=\d)\s*#(?!N/A|NV\b|\d|[A-Z/0]+[!?]|#).*')
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -39,7 +41,7 @@ def split_cells(text: str, delimiter: str | None) -> list[str]:
     if '"' not in text:
         return [cell.strip() for cell in text.split(delimiter)]
     if delimiter is None:
-        return [bare or quoted.replace('""', '"').strip() for quoted, bare in _WORD.findall(text)]
+        return [bare or within.replace('""', '"').strip() for within, bare in _WORD.findall(text)]
     try:
         return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
     except csv.Error:
@@ -57,6 +59,10 @@ def trimmed(cells: list[str]) -> list[str]:
 def find_delimiter(texts: Sequence[str]) -> str | None:
     """The first delimiter that most rows hold and that leaves no cell with several values in it."""
     rows = [text for text in texts[:1000] if text.strip() and not is_comment(text, ";")]
+    for text in rows[:5]:
+        # A header that begins with its time column settles it, whatever the clocks' names hold.
+        if (header := _TIME_FIRST.match(text)) and all(header[1] in row for row in rows[-3:-1]):
+            return header[1]
     with_data = [text for text in rows if any(map(is_datum, re.split(r'[\s,;|"]+', text)[:6]))]
     rows = (with_data or rows)[-40:]
     for delimiter in "\t;|,":
@@ -75,8 +81,10 @@ def _is_several(cell: str) -> bool:
 
 def as_text(name: str) -> str:
     """A CSV cell that a spreadsheet will not run as a formula. `from_text` undoes it."""
-    if name.lstrip("'").startswith(_FORMULA_STARTS):
-        name = "'" + name
+    return quoted("'" + name if name.lstrip("'").startswith(_FORMULA_STARTS) else name)
+
+
+def quoted(name: str) -> str:
     return '"' + name.replace('"', '""') + '"' if re.search(r'[",;|#\t\n\r]', name) else name
 
 

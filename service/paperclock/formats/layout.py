@@ -3,7 +3,7 @@
 import re
 from dataclasses import dataclass, field
 
-from paperclock.formats.cells import from_text, is_time
+from paperclock.formats.cells import is_time
 from paperclock.formats.numbers import is_gap, is_number
 from paperclock.formats.rows import lone_clock_name
 from paperclock.formats.source import Source, shown
@@ -53,14 +53,19 @@ class Heading:
     role: str | None = None
     unit: str | None = None
     zone: str | None = None
+    # The name is "a minus b".
+    pair: tuple[str, str] | None = None
 
 
 def read_heading(cell: str) -> Heading:
-    name, unit = from_text(cell), None
+    """A leading apostrophe, a spreadsheet's mark for text, makes the rest a clock's name whatever it says."""
+    if cell.startswith("'"):
+        return Heading(cell[1:])
+    name, unit = cell, None
     if match := _UNIT_AT_END.fullmatch(name):
         name, unit = match[1], unit_named(next(filter(None, match.groups()[1:])))
     word = re.sub(r"[\s_()\[\]/:.-]", "", name.casefold())
-    if not word:
+    if cell in ("", "-", "#"):
         return Heading(name, "skip")
     zone = None
     for system in ("utc", "gps", "tai"):
@@ -71,7 +76,8 @@ def read_heading(cell: str) -> Heading:
     # Only values come in ns: "time (ns)" is a clock called time.
     if role != "value" and unit in ("us", "ns", "ps") and role != "unix":
         role = None
-    return Heading(name, role, unit, zone)
+    pair = _PAIR.fullmatch(name)
+    return Heading(name, role, unit, zone, (pair[1], pair[2]) if pair else None)
 
 
 def names_a_time(cells: list[str]) -> bool:
@@ -115,8 +121,7 @@ def find_layout(header: list[str], example: list[str], source: Source, line: int
     layout = _time_columns(headings, at, example)
     spent = {*layout.time, layout.second_of_day, at.get("reference")}
     # A second time column, such as mjd beside epoch, says nothing new.
-    spent |= {p for p, h in enumerate(headings) if h.role in (*_TIME_ROLES, "skip") and len(h.name) != 1}
-    spent |= {p for p, cell in enumerate(header) if cell == "-"}
+    spent |= {p for p, h in enumerate(headings) if h.role in (*_TIME_ROLES, "skip") and h.name.lower() != "t"}
     others = [position for position in range(len(header)) if position not in spent]
     layout.a = at.get("reference")
 
@@ -188,7 +193,7 @@ def _clock_columns(
     columns: list[ValueColumn] = []
     for position in others:
         heading = headings[position]
-        a, b = pair.groups() if (pair := _PAIR.fullmatch(heading.name)) else (None, heading.name)
+        a, b = heading.pair or (None, heading.name)
         if heading.role == "value" and len(others) == 1:
             b = lone_clock_name(source)
         is_text = not (is_number(example[position]) or is_gap(example[position]))

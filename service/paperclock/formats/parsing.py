@@ -44,7 +44,7 @@ def detect_format(head: Lines, options: ReadOptions) -> str:
         return "rinex"
     if is_ticc(head):
         return "ticc"
-    if has_stable32_header(head) or _is_one_column(head):
+    if has_stable32_header(head) or (len(options.column_names) < 2 and _is_one_column(head)):
         return "stable32"
     if options.columns:
         return "table"
@@ -53,7 +53,8 @@ def detect_format(head: Lines, options: ReadOptions) -> str:
 
 def _is_one_column(head: Lines) -> bool:
     rows = [text.partition("#")[0].strip() for text in head.texts[:1000] if text.strip() and not is_comment(text)]
-    alone = sum(is_number(row) or is_gap(row) for row in rows)
+    # 61100,5 is more likely an MJD and a value than a value with a decimal comma.
+    alone = sum((is_number(row) or is_gap(row)) and not re.match(r"(\d{5}|\d{10}),", row) for row in rows)
     return alone > 0 and alone >= len(rows) / 2 and not any(re.fullmatch(r"[^\d\s,]+,\w+", row) for row in rows[:1])
 
 

@@ -10,7 +10,7 @@ import numpy as np
 from paperclock.arrays import Floats, Ints
 from paperclock.epochs import SECOND_US
 from paperclock.formats.cells import find_delimiter, is_comment, is_datum, is_time, split_cells, trimmed
-from paperclock.formats.layout import read_heading
+from paperclock.formats.layout import Heading, read_heading
 from paperclock.formats.numbers import NumberReader, is_gap, is_number
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.source import Source, shown
@@ -56,7 +56,7 @@ class SeriesParser:
     def __init__(self, head: Lines, source: Source) -> None:
         self._source, options = source, source.options
         self._delimiter = find_delimiter(head.texts)
-        if self._delimiter == "," and _are_decimal_commas(head, options):
+        if self._delimiter == "," and _are_decimal_commas(head, source):
             self._delimiter = None
         rows = [(n, self._split(text)) for n, text in head[:1000] if not is_comment(text, self._delimiter)]
         rows = [(n, cells) for n, cells in rows if cells]
@@ -83,7 +83,7 @@ class SeriesParser:
             raise source.error(None, "the header's Tau is not above 0: pass the seconds between values as --tau0")
         if self._setting("addend") or self._setting("multiplier") not in (None, 1):
             source.warn(None, "the header's Addend and Multiplier are not applied: the values are read as written")
-        self._times = self._time_reader(rows[first][1][0], headings[0].role if headings else None, headings)
+        self._times = self._time_reader(rows[first][1][0], headings[0] if headings else Heading(""))
         self._seen_value = False
 
     def _split(self, text: str) -> list[str]:
@@ -96,16 +96,16 @@ class SeriesParser:
         text = self.settings.get(name, "")
         return NumberReader(self._source, delimiter=";").one(text, 1) if is_number(text) else None
 
-    def _time_reader(self, tag: str, role: str | None, headings: Sequence[object]) -> TimeReader | None:
+    def _time_reader(self, tag: str, heading: Heading) -> TimeReader | None:
         """None where there are no tags, or they only count seconds or rows."""
         if self._width == 1:
             return None
-        if role in ("mjd", "unix", "jd"):
-            return TimeReader(self._source, role)
+        if heading.role in ("mjd", "unix", "jd"):
+            return TimeReader(self._source, heading.role)
         if is_time(tag):
-            return TimeReader(self._source, zone=getattr(headings[0], "zone", None) if headings else None)
+            return TimeReader(self._source, zone=heading.zone)
         value = NumberReader(self._source, delimiter=";").one(tag, self._first_line)
-        if role != "elapsed" and 15_020 <= value < 99_999:
+        if heading.role != "elapsed" and 15_020 <= value < 99_999:
             return TimeReader(self._source, "mjd")
         return TimeReader(self._source, "unix") if 3e8 <= value < 4.2e9 else None
 
@@ -164,16 +164,20 @@ class SeriesParser:
         values[values == STABLE32_ZERO] = 0.0
 
 
-def _are_decimal_commas(head: Lines, options: ReadOptions) -> bool:
-    """Whether rows such as `12,5` are one value each, and not a count and a value."""
-    if options.decimal:
-        return options.decimal == "comma"
-    rows = [text.strip() for text in head.texts[:1000] if re.match(r"\s*[-+−]?\d", text)]
-    if not all(re.fullmatch(r"[-+−]?\d{1,18}(,\d+)?([ed][-+]?\d+)?", row, re.IGNORECASE) for row in rows):
+def _are_decimal_commas(head: Lines, source: Source) -> bool:
+    """Whether rows such as `12,5` are one value each, and not a time and a whole number."""
+    rows = [(line, text.strip()) for line, text in head[:1000] if re.match(r"\s*[-+−]?\d", text)]
+    if not all(re.fullmatch(r"[-+−]?\d{1,18}(,\d+)?([ed][-+]?\d+)?", row, re.IGNORECASE) for _, row in rows):
         return False
-    steps = np.diff([int(re.split("[,eEdD]", row)[0].replace("−", "-")) for row in rows])
-    has_two_names = any(re.fullmatch(r"[^#\d][^,]*,[^,]+", text) for text in head.texts[:1])
-    return not (has_two_names or (len(steps) > 1 and steps[0] > 0 and (steps == steps[0]).all()))
+    if source.options.decimal:
+        return source.options.decimal == "comma"
+    if len(source.options.column_names) == 2 or re.fullmatch(r"[^#\d+−-][^,]*,[^,]+", head.texts[0]):
+        return False
+    steps = np.diff([int(re.split("[,eEdD]", row)[0].replace("−", "-")) for _, row in rows])
+    if len(steps) and (steps > 0).all():
+        line, row = rows[0]
+        raise source.error(line, f"{shown(row)} could be one value or two: pass --decimal comma or --decimal point")
+    return True
 
 
 def read_series(path: Path, options: ReadOptions | None = None, summary: Summary | None = None) -> Series:

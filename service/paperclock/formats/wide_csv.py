@@ -5,8 +5,8 @@ from collections.abc import Iterable, Iterator, Sequence
 import numpy as np
 
 from paperclock.epochs import format_epoch
-from paperclock.formats.cells import as_text
-from paperclock.formats.layout import read_heading
+from paperclock.formats.cells import as_text, quoted
+from paperclock.formats.layout import Heading, read_heading
 from paperclock.readings import Readings
 
 
@@ -36,6 +36,6 @@ def write_readings(chunks: Iterable[Readings], columns: Sequence[str]) -> Iterat
 
 
 def _heading(name: str) -> str:
-    """A name such as `time` or `H_s` gets its unit, which marks it as a clock's."""
-    heading = read_heading(name)
-    return as_text(name if heading.role in (None, "a", "b") and not heading.unit else f"{name} (ns)")
+    """A name such as `time` or `H_s` would be read as more than a name, so it too is marked as text."""
+    plain = read_heading(name) in (Heading(name), Heading(name, "a"), Heading(name, "b"))
+    return as_text(name) if plain else quoted("'" + name)

@@ -1,0 +1,87 @@
+"""Series, general tables and TOML."""
+
+import numpy as np
+import pytest
+
+from paperclock.errors import InputError
+from paperclock.formats.config import read_toml, write_toml
+from paperclock.formats.options import ReadOptions
+from paperclock.formats.series import read_series
+from paperclock.formats.tables import read_table
+
+VALUES = [0.5, -1.25, np.nan, 0.0, 2.5]
+
+
+@pytest.mark.parametrize(
+    ("content", "tau0_s"),
+    [
+        ("0.5\n-1.25\nNaN\n0\n2.5\n", None),
+        ("Counter 3\nphase\n0,5\n−1,25\n-\n\n0\n2,5\n".encode("utf-16"), None),
+        ("5.0D-01\r-1.25\r9.91e37\r0\r2.5 # last\r", None),
+        ("Type: Phase\nTau: 1.0e+01\n# Header End\n0.5\n-1.25\n0\n1e-99\n2.5\n", 10),
+        ("t,phase\n0,0.5\n0.1,-1.25\n0.3,0\n0.4,2.5\n", 0.1),
+        ("61100.000046 2.5\n61100.000035 0\n61100.000012 -1.25\n61100.000000 0.5\n61100.000000 0.5\n", 1),
+        ("1772366400;0,5\n1772366460;-1,25\n1772366520;\n1772366580;0\n1772366640;2,5\n", 60),
+        ("".join(f"2026-03-01 0{hour}:00:00Z {value}\n" for hour, value in enumerate(VALUES)), 3600),
+    ],
+)
+def test_series(saved, content, tau0_s):
+    series = read_series(*saved(content))
+    assert np.array_equal(series.values, VALUES, equal_nan=True)
+    assert series.tau0_s == tau0_s
+
+
+@pytest.mark.parametrize(
+    ("content", "cause"),
+    [
+        ("1\nx\n3\n", "line 2: 'x' is not a number"),
+        ("0 1\n10 2\n20 3\n35 4\n45 1\n", "line 4: this row is 15 s after the last"),
+        ("0 1\n1 2\n1 3\n", "--duplicates"),
+        ("1 2 3\n", "a series is values, or times and values"),
+        ("nan\n", "only gaps"),
+    ],
+)
+def test_series_refusals(saved, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read_series(*saved(content))
+
+
+def test_a_count_and_a_whole_value_are_not_taken_for_a_decimal_comma(saved):
+    with pytest.raises(InputError, match="--decimal"):
+        read_series(*saved("1,5\n2,7\n3,4\n"))
+    assert read_series(*saved("1,5\n2,7\n3,4\n"), ReadOptions(decimal="point")).values.tolist() == [5, 7, 4]
+    assert read_series(*saved("1,5\n2,7\n3,4\n"), ReadOptions(decimal="comma")).values.tolist() == [1.5, 2.7, 3.4]
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "run,3,4\nA,1.5,\nB,-2,4\n",
+        "Bench test;;\r\n\r\nRUN;3;4\r\nA;1,5;N/A\r\n# again\r\nrun;3;4\r\nB;−2;4".encode("utf-16"),
+        "Test on the second bench\nrun  3  4\nA  1.5  -\nB  -2  4\n",
+    ],
+)
+def test_a_general_table(saved, content):
+    table = read_table(*saved(content))
+    assert table.texts("run") == ["A", "B"]
+    assert np.array_equal([table.numbers("3"), table.numbers("4")], [[1.5, -2], [np.nan, 4]], equal_nan=True)
+
+
+def test_a_general_table_names_the_line_at_fault(saved):
+    with pytest.raises(InputError, match="line 3: 'x' is not a number"):
+        read_table(*saved("a,b\n1,2\n3,x\n")).numbers("b")
+    with pytest.raises(InputError, match=r"line 3: .* has 1 cells"):
+        read_table(*saved("a,b\n1,2\n3\n4,5\n"))
+
+
+@pytest.mark.parametrize("encoding", ["utf-8", "utf-8-sig", "utf-16"])
+def test_toml_reads_back_from_a_windows_editor(saved, encoding):
+    settings = {"name": "läb", "threshold": 4.5, "clocks": [{"name": 'a "b"', "noise": {"white_fm_ns": 1e-3}}]}
+    text = write_toml(settings | {"cap": None}).replace("\n", "\r\n")
+    assert read_toml(*saved(text.encode(encoding))) == settings
+
+
+@pytest.mark.parametrize(("content", "cause"), [("a = 1\nb = c\n", "line 2"), ('a = "ä"'.encode("cp1252"), "UTF-8")])
+def test_toml_refusals(saved, content, cause):
+    with pytest.raises(InputError, match=cause):
+        read_toml(*saved(content))
