@@ -5,7 +5,9 @@ import json
 import numpy as np
 from pytest import approx
 
+from paperclock.commands import ChangeClock, ClockChange
 from paperclock.definitions import Definition
+from paperclock.ensemble.control import apply
 from paperclock.ensemble.scale import advance
 from paperclock.ensemble.state import create
 from paperclock.epochs import SECOND_US, parse_epoch
@@ -69,6 +71,18 @@ def test_the_delays_are_the_clocks_delay_ns(instrument):
     readings = logged(seconds, read(clocks_ns(seconds)))
     assert worst_error_ns(run(readings)) > 10
     assert worst_error_ns(run(readings, delays_ns)) < 0.002
+
+
+def test_a_cable_changed_at_the_announced_epoch_changes_no_result():
+    seconds = np.arange(0, 7200, 300)
+    table_ns = -clocks_ns(seconds)
+    unchanged = run(logged(seconds, table_ns))
+    table_ns[seconds >= 3600, 1] += 14.9
+    state = create(validate(Definition, {"name": "lab", "clocks": [{"name": n, "type": "maser"} for n in NAMES]}))
+    state, _ = advance(state, logged(seconds[:5], table_ns[:5]))
+    state, _ = apply(state, ChangeClock(clock="H2", change=ClockChange(delay_ns=14.9, epoch="2026-03-01T01:00:00Z")))
+    _, changed = advance(state, logged(seconds[5:], table_ns[5:]))
+    assert changed.column("offset_ns") == approx(unchanged.column("offset_ns")[5:], abs=1e-9)
 
 
 def test_a_step_inside_a_window_reaches_the_scale_as_one_time_step():
