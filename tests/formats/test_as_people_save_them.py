@@ -129,6 +129,11 @@ def test_a_damaged_row_is_named_or_skipped_on_request(read, refusal, row):
     assert "line 2" in found.warnings
 
 
+@pytest.mark.parametrize("time", ["#REF!", "#DIV/0!", "########", "#N/A"])
+def test_a_spreadsheets_error_in_the_first_column_is_no_comment(refusal, time):
+    assert "line 3" in refusal(lines(HEADER, ROWS[0], time + ",H1,1,2", ROWS[1]))
+
+
 def test_skipping_a_row_does_not_move_others_under_a_later_header(read):
     table = lines("mjd,A1,B1", "61100,1,2", "mjd,B1,A1", "61101,x,1", "61102,2,1")
     pairs = read(table, reference="H", skip_bad_rows=True).pairs

@@ -7,6 +7,7 @@ from paperclock.errors import InputError
 from paperclock.formats.config import read_toml, write_toml
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.series import read_series
+from paperclock.formats.summary import Summary
 from paperclock.formats.tables import read_table
 
 VALUES = [0.5, -1.25, np.nan, 0.0, 2.5]
@@ -44,6 +45,12 @@ def test_series(saved, content, tau0_s):
 def test_series_refusals(saved, content, cause):
     with pytest.raises(InputError, match=cause):
         read_series(*saved(content))
+
+
+def test_an_empty_row_among_untagged_values_is_pointed_out(saved):
+    summary = Summary()
+    assert read_series(*saved("1.5\n\n2.5\n\n"), summary=summary).values.tolist() == [1.5, 2.5]
+    assert ["line 2: an empty row" in warning for warning in summary.warnings] == [True]
 
 
 def test_a_count_and_a_whole_value_are_not_taken_for_a_decimal_comma(saved):

@@ -18,6 +18,7 @@ STAR = {NOON: [("H1", "601", 1.5), ("H1", "B", -2.0)]}
         ("mjd,reference,601,B\n61100.5,H1,1.5,-2\n", {}),
         ("reference,601,B,mjd\nH1,1.5,-2,61100.5\n", {}),
         ("epoch,mjd,reference,H1,601,B\n2026-03-01T12:00:00Z,61100.5,H1,0,1.5,-2\n", {}),
+        ("601,B,reference,time,date\n1.5,-2,H1,12:00:00,2026-03-01\n", {"zone": "UTC"}),
         ("mjd 601 B\n61100.5 1.5 -2\n", {"reference": "H1"}),
         ("# my log\n# MJD 601 B\n61100.5 1.5 -2\n", {"reference": "H1"}),
         ("# my log\n61100.5 1.5 21.3 -2\n", {"reference": "H1", "columns": "mjd,601,-,B"}),

@@ -17,6 +17,8 @@ _TIME_FIRST = re.compile(r'\s*"?(?:epoch|mjd)"? *([,;])', re.IGNORECASE)
 _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 # A comment begins with "# ", or follows a number. "Cs #2" is a name, and "#N/A" a spreadsheet's gap.
 _COMMENT_AFTER = re.compile(r'("(?:[^"]|"")*")|(?<=[\s,;])#(?:\s.*|$)|(?<=\d)\s*#(?!N/A|NV\b|\d|[A-Z/0]+[!?]|#).*')
+# These begin like comments, but stand where a time or a value was.
+_SPREADSHEET_ERROR = re.compile(r'#(?:N/A|NV\b|[A-Z][A-Z/0]+[!?])|#{3,}"?[,;\t][^#]*\d')
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -31,7 +33,7 @@ def is_datum(cell: str) -> bool:
 
 def is_comment(text: str, delimiter: str | None = None) -> bool:
     text = text.lstrip().removeprefix('"')
-    return text.startswith(COMMENT_MARKS) and text[0] != delimiter and not text.startswith("#N/A")
+    return text.startswith(COMMENT_MARKS) and text[0] != delimiter and not _SPREADSHEET_ERROR.match(text)
 
 
 def split_cells(text: str, delimiter: str | None) -> list[str]:

@@ -8,15 +8,14 @@ import numpy as np
 from paperclock.errors import InputError
 from paperclock.formats.merging import Merger, as_readings
 from paperclock.formats.options import ReadOptions
-from paperclock.formats.parsing import detect_format, open_lines, parse_file
+from paperclock.formats.parsing import parse_file
 from paperclock.formats.rows import Clocks
 from paperclock.formats.source import Source
 from paperclock.formats.spool import Spool
 from paperclock.formats.summary import Summary, listing
-from paperclock.formats.text import peek
 from paperclock.readings import Readings
 
-__all__ = ["Summary", "format_of", "read_files"]
+__all__ = ["Summary", "read_files"]
 
 CHUNK_EPOCHS = 5000
 
@@ -61,11 +60,6 @@ def read_files(
                 yield chunk
 
     return chunks()
-
-
-def format_of(path: Path, options: ReadOptions) -> str:
-    """Which of `options.FORMATS` the file would be read as. Any bare series counts as `stable32`."""
-    return detect_format(peek(open_lines(path, Source(str(path), options)))[0], options)
 
 
 def _share_of_all(summary: Summary, number: int, files: int) -> Callable[[float], None] | None:

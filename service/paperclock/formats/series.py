@@ -125,6 +125,7 @@ class SeriesParser:
         if values is None or not (np.abs(values) < 1e37).all():
             rows = [(line, cells) for line, text in lines if (cells := self._cells(line, text))]
             numbers = [line for line, _ in rows]
+            self._doubt_holes(lines, numbers)
             tags = [cells[0] for _, cells in rows]
             values = self._numbers.column([cells[-1] for _, cells in rows], numbers)
         time_us = self._tags(tags, numbers) if self._width == 2 else None
@@ -132,6 +133,15 @@ class SeriesParser:
             self._zeros_to_gaps(values, numbers)
         line_numbers = np.arange(numbers.start, numbers.stop) if isinstance(numbers, range) else np.array(numbers, int)
         return Points(values, line_numbers, time_us)
+
+    def _doubt_holes(self, lines: Lines, value_lines: Sequence[int]) -> None:
+        """With no time tags, a value that was lost to an empty or overflowed cell shifts all that follow."""
+        if self._width == 1 and value_lines and len(value_lines) < len(lines):
+            for line, text in lines:
+                if line < value_lines[-1] and not text.strip(' \t#*",;'):
+                    message = "an empty row among the values is skipped, not taken as a gap: write NaN for a gap"
+                    self._source.warn(line, message, once="hole")
+                    return
 
     def _cells(self, line: int, text: str) -> list[str]:
         if text.strip() in self._titles or is_comment(text, self._delimiter):

@@ -87,7 +87,7 @@ def _is_row(cells: list[str], dialect: Dialect) -> bool:
         return False
     if is_datum(filled[0]):
         return any(is_number(cell) or is_gap(cell) for cell in cells[1:]) or (
-            dialect.delimiter is not None and _is_tag(filled[0])
+            dialect.delimiter is not None and any(map(_is_tag, filled))
         )
     return not names_a_time(cells) and any(map(_is_tag, filled)) and sum(map(is_datum, filled)) > 1
 

@@ -1,0 +1,1 @@
+"""What `paperclock import` does once its flags are read. `--help` loads none of it."""
