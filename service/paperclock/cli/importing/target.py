@@ -101,7 +101,8 @@ class Target:
     def _create(self, clocks: dict[str, dict[str, Any]]) -> None:
         # The config's own order comes first.
         names = dict.fromkeys([*(clock.name for clock in self._definition.clocks), *clocks])
-        self._client.create_scale(**self._fields | {"clocks": [clocks[name] for name in names]})
+        settings = {field: value for field, value in self._fields.items() if field in Settings.model_fields}
+        self._client.create_scale(self.name, **settings, clocks=[clocks[name] for name in names])
         note(f"created scale {self.name} with {listing(list(names))}")
 
     def _add(self, clocks: dict[str, dict[str, Any]]) -> None:

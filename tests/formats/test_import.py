@@ -1,0 +1,179 @@
+"""The real command against a real server."""
+
+import socket
+import subprocess
+import sys
+from contextlib import contextmanager
+
+import pytest
+
+from paperclock.cli.importing.live import Outbox
+from paperclock.cli.importing.once import import_once
+from paperclock.cli.importing.target import Target
+from paperclock.epochs import from_mjd
+from paperclock.errors import ConflictError, InputError, NotFoundError
+from paperclock.formats.options import ReadOptions
+from paperclock.readings import Readings, concatenate
+from tests.service.fixtures import serving, wait_for
+
+TABLE = "mjd,reference,=1+1,Cs 2\n60000,H1,1.5,-2\n60001,H1,1.75,\n60002,H1,,\n"
+
+
+@pytest.fixture(scope="module")
+def served(tmp_path_factory):
+    with serving(str(tmp_path_factory.mktemp("import") / "paperclock.db")) as it:
+        yield it
+
+
+def last_readings(client, scale):
+    """The first clock minus each other clock that was read, as the latest report has them."""
+    first, *others = client.report(scale)["clocks"]
+    # A new clock's offset comes from its first two readings alone, so only their noise of 0.002 ns is in it.
+    read = (clock for clock in others if clock["status"] != "missing")
+    return {clock["name"]: pytest.approx(first["offset_ns"] - clock["offset_ns"], abs=0.01) for clock in read}
+
+
+def test_import_creates_the_scale_and_can_be_run_again(paperclock, served, saved):
+    table, config = saved(TABLE, '\ufeffthreshold = 5\r\n[[clocks]]\r\nname = "H1"\r\ntype = "maser"\r\n')
+    command = "import", table, "--scale", "first", "--url", served.url, "--config", config, "--type", "caesium"
+    assert paperclock(*command).stdout == "first: 3 epochs added, 0 already known\n"
+    scale = served.client.scale("first")
+    assert scale["threshold"] == 5
+    assert [(c["name"], c["type"]) for c in scale["clocks"]] == [
+        ("H1", "maser"),
+        ("=1+1", "caesium"),
+        ("Cs 2", "caesium"),
+    ]
+    assert [clock["offset_ns"] for clock in served.client.report("first", 1)["clocks"]] == pytest.approx([0, -1.5, 2])
+    saved(TABLE + "60003,H1,2.25,-2\n")
+    assert paperclock(*command).stdout == "first: 1 epoch added, 3 already known\n"
+
+
+def test_two_tempo2_files_run_as_an_ensemble(served, data):
+    target = Target(served.client, "tai", None, "caesium")
+    import_once([data / "tempo2/nist2tai.clk", data / "tempo2/ptb2tai.clk"], ReadOptions(), target)
+    scale = served.client.scale("tai")
+    assert (scale["sequence"], scale["clock_count"]) == (634, 3)
+
+
+def test_pairs_go_in_as_a_posted_file_does(served, saved):
+    paths = saved("mjd,a,b,value\n60000,H1,H2,1\n60000,H2,H3,2\n60000,H3,H1,-3.001\n")
+    import_once(paths, ReadOptions(), Target(served.client, "pairs", None, "maser"))
+    assert served.client.add_file("pairs", paths[0])["duplicates"] == 1
+
+
+@pytest.mark.parametrize(
+    ("table", "clock_type", "error", "cause"),
+    [
+        (TABLE, None, NotFoundError, "--config or --type"),
+        (TABLE, "quartz", InputError, "--type"),
+        (TABLE + "60003,H1,x,1\n", "maser", InputError, "line 5"),
+        (TABLE + "90000,H1,1,1\n", "maser", InputError, "future"),
+        (TABLE.replace("Cs 2", "a/b"), "maser", InputError, "can't be a name"),
+        (
+            "mjd,reference" + "".join(f",c{n}" for n in range(256)) + "\n60000,H" + ",1" * 256,
+            "maser",
+            InputError,
+            "--clocks",
+        ),
+    ],
+    ids=range(6),
+)
+def test_a_refused_import_creates_nothing(served, saved, table, clock_type, error, cause):
+    with pytest.raises(error, match=cause):
+        import_once(saved(table), ReadOptions(), Target(served.client, "never", None, clock_type))
+    assert "never" not in [scale["name"] for scale in served.client.scales()]
+
+
+def test_import_neither_rewrites_the_past_nor_brings_back_a_removed_clock(served, saved):
+    def run(table, clock_type="maser"):
+        import_once(saved(table), ReadOptions(), Target(served.client, "kept", None, clock_type))
+
+    run(TABLE)
+    with pytest.raises(ConflictError, match="other values"):
+        run(TABLE.replace("1.75", "1.76"))
+    with pytest.raises(InputError, match="does not have the clocks Cs 3"):
+        run(TABLE.replace("Cs 2", "Cs 3"), None)
+    served.client.remove_clock("kept", "Cs 2")
+    run(TABLE)
+    assert [clock["name"] for clock in served.client.scale("kept")["clocks"]] == ["H1", "=1+1"]
+
+
+def test_following_goes_on_past_a_conflict_and_a_removed_clock(served, capsys):
+    def deliver(*days):
+        outbox.put(concatenate([Readings.from_differences(from_mjd(mjd), "H", values) for mjd, values in days]))
+        outbox.send(0)
+
+    target = Target(served.client, "on", None, "maser")
+    outbox = Outbox(target)
+    deliver((60000, {"X": 1, "Y": 2}), (60002, {"X": 1, "Y": 2}))
+    deliver((60000, {"X": 1, "Y": 2}), (60001, {"X": 1}), (60002, {"X": 9}), (60003, {"X": 1, "Y": 2}))
+    served.client.remove_clock("on", "Y")
+    deliver((60004, {"X": 1, "Y": 2}))
+    deliver((60005, {"X": 1, "Y": 2, "Z": 3}))
+    assert (target.added, target.known, outbox.size) == (5, 1, 0)
+    assert last_readings(served.client, "on") == {"X": 1, "Z": 3}
+    said = capsys.readouterr().err
+    assert (said.count("came too late"), said.count("Y is not a clock")) == (2, 1)
+
+
+@contextmanager
+def nobody_serving(port=0):
+    """Holds the port, so that connections to it are refused and can reach nothing else."""
+    with socket.socket() as holder:
+        holder.setsockopt(socket.SOL_SOCKET, socket.SO_REUSEADDR, 1)
+        holder.bind(("127.0.0.1", port))
+        yield holder.getsockname()[1]
+
+
+@contextmanager
+def following(folder, port, *flags):
+    """Gives a function for what the command has said so far."""
+    said = folder / "said.txt"
+    command = [sys.executable, "-m", "paperclock", "import", "x.log", "y.log", "--follow", "--scale", "live"]
+    command += ["--url", f"http://127.0.0.1:{port}", "--type", "maser", "--reference", "H", *flags]
+    with said.open("w") as file, subprocess.Popen(command, cwd=folder, stdout=file, stderr=file) as process:
+        try:
+            yield said.read_text
+        finally:
+            process.terminate()
+    assert process.returncode == 0, said.read_text()
+
+
+def test_follow_through_rotation_an_absent_server_a_restart_and_a_late_reading(tmp_path):
+    def write(name, text):
+        with (tmp_path / name).open("a") as file:
+            file.write(text)
+
+    def wait_for_epochs(count):
+        wait_for(lambda: [scale["sequence"] for scale in it.client.scales()] == [count])
+
+    database = str(tmp_path / "paperclock.db")
+    write("x.log", "mjd,X\n60000,1.25\n60001,1.")
+    write("y.log", "mjd,Y\n60000,5\n60001,6\n")
+    with nobody_serving() as port:
+        with following(tmp_path, port, "--wait", "600") as said:
+            wait_for(lambda: "will be sent when it is back" in said())
+            with serving(database, port=port) as it:
+                wait_for_epochs(1)
+            # With the server away, the line is ended and the log rotated twice.
+            write("x.log", "75\n")
+            for count, row in enumerate(["60002,2.25\n", "mjd,X\n60003,2.75\n"], 1):
+                (tmp_path / "x.log").rename(tmp_path / f"x.log.{count}")
+                write("x.log", row + "mark\n")
+                wait_for(lambda count=count: said().count("'mark'") == count)
+            write("y.log", "60002,7\n60003,8\n")
+            wait_for(lambda: said().count("will be sent when it is back") == 2)
+            with serving(database, port=port) as it:
+                wait_for_epochs(4)
+                assert last_readings(it.client, "live") == {"X": 2.75, "Y": 8}
+                assert it.client.history("live", clock="X")[1]["offset_ns"] == pytest.approx(-1.75, abs=0.01)
+                wait_for(lambda: said().count("the service is back") == 2)
+        assert said().endswith("live: 4 epochs added, 0 already known\n")
+
+        with serving(database, port=port) as it, following(tmp_path, port, "--wait", "0.1") as said:
+            write("y.log", "60004,9\n")
+            wait_for_epochs(5)
+            write("x.log", "60004,3.25\n")
+            wait_for(lambda: "H minus X at 2023-03-01T00:00:00Z (3.25 ns) came too late" in said())
+            assert last_readings(it.client, "live") == {"Y": 9}
