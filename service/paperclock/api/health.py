@@ -1,0 +1,22 @@
+"""Probes for a supervisor or a load balancer."""
+
+from fastapi import Request, Response
+
+from paperclock.api import schemas
+from paperclock.api.routing import answer, new_router, service_of
+from paperclock.operations.service import check_ready
+
+router = new_router("health", "")
+
+
+@router.get("/healthz", response_model=schemas.Health)
+async def is_alive() -> Response:
+    """The process is running."""
+    return answer({"status": "ok"})
+
+
+@router.get("/readyz", response_model=schemas.Health)
+def is_ready(request: Request) -> Response:
+    """The database answers."""
+    check_ready(service_of(request))
+    return answer({"status": "ok"})

@@ -1,0 +1,157 @@
+"""What all routes share: the router, the service and the actor, common parameters, and answering in JSON.
+
+Routes return a finished Response, so their `response_model` documents the answer without being run over it.
+"""
+
+import asyncio
+import re
+from collections.abc import Callable, Coroutine, Iterator
+from typing import Annotated, Any, TypeVar
+from urllib.parse import quote, urlencode
+
+from fastapi import APIRouter, Depends, Header, HTTPException, Path, Query, Request, Response
+from fastapi.dependencies.models import Dependant
+from fastapi.routing import APIRoute
+from pydantic_core import to_json
+
+from paperclock.api import strict_json
+from paperclock.api.problems import DOCUMENTED
+from paperclock.commands import Command
+from paperclock.epochs import parse_epoch_or_mjd
+from paperclock.errors import InputError
+from paperclock.operations.commands import run_command
+from paperclock.operations.records import Page, Paging
+from paperclock.operations.service import Service
+
+Answer = TypeVar("Answer")
+
+SCALE = "/v1/scales/{scale}"
+MOST_ROWS_A_PAGE = 100_000
+
+ScaleName = Annotated[str, Path(description="The scale's name.", examples=["lab"])]
+ClockName = Annotated[str, Path(description="The clock's name.", examples=["Cs1"])]
+IdempotencyKey = Annotated[
+    str | None,
+    Header(
+        min_length=1,
+        max_length=255,
+        pattern=r"^[ -~]+$",
+        description="Any text of your own, new for each command. The same request with the same key is done once.",
+    ),
+]
+From = Annotated[str | None, Query(alias="from", description="RFC 3339 or MJD; included.")]
+To = Annotated[str | None, Query(description="RFC 3339 or MJD; included.")]
+Limit = Annotated[int, Query(ge=1, le=MOST_ROWS_A_PAGE, description="Rows a page. A `Link` header names the next.")]
+After = Annotated[int | None, Query(ge=0, le=2**62, description="Where the page starts, as the `Link` header has it.")]
+
+
+async def _paging(limit: Limit = 1000, after: After = None, newest_first: Annotated[bool, Query()] = False) -> Paging:
+    return Paging(limit, after, newest_first)
+
+
+Paged = Annotated[Paging, Depends(_paging)]
+
+
+class _StrictRequest(Request):
+    async def json(self) -> Any:
+        try:
+            return strict_json.parse(await self.body())
+        except InputError as error:
+            raise HTTPException(422, str(error)) from None
+
+
+class StrictRoute(APIRoute):
+    """Refuses a misspelt query parameter, and a body that is not plainly JSON, as a misspelt field is refused."""
+
+    def get_route_handler(self) -> Callable[[Request], Coroutine[Any, Any, Response]]:
+        handle, known = super().get_route_handler(), list(_query_names(self.dependant))
+
+        async def strictly(request: Request) -> Response:
+            if request.scope["query_string"]:
+                # An underscore marks a parameter that only gets past a cache.
+                for name in (name for name in request.query_params if name not in known and name[:1] != "_"):
+                    cure = f"choose from {', '.join(known)}" if known else "this route takes none"
+                    raise InputError(f"there is no parameter {name[:40]!r}: {cure}")
+            if self.body_field is None:
+                return await handle(request)
+            request = _StrictRequest(request.scope, request.receive)
+            if not is_json(request) and await request.body():
+                raise HTTPException(415, "the body is not marked as JSON: send Content-Type: application/json")
+            return await handle(request)
+
+        return strictly
+
+
+def _query_names(dependant: Dependant) -> Iterator[str]:
+    for parameter in dependant.query_params:
+        yield from getattr(parameter.field_info.annotation, "model_fields", [parameter.alias])
+    for inner in dependant.dependencies:
+        yield from _query_names(inner)
+
+
+def is_json(request: Request) -> bool:
+    kind = request.headers.get("content-type", "").partition(";")[0].strip().lower()
+    return kind == "application/json" or (kind.startswith("application/") and kind.endswith("+json"))
+
+
+def new_router(tag: str, prefix: str = SCALE) -> APIRouter:
+    return APIRouter(prefix=prefix, tags=[tag], route_class=StrictRoute, responses=DOCUMENTED)
+
+
+def service_of(request: Request) -> Service:
+    service: Service = request.app.state.service
+    return service
+
+
+def actor_of(request: Request) -> str | None:
+    """Who is asking, for the journal: whatever a middleware has put in `request.state.actor`."""
+    actor: str | None = request.scope.get("state", {}).get("actor")
+    return actor
+
+
+async def write(request: Request, operation: Callable[..., Answer], *arguments: Any) -> Answer:
+    """Call `operation(service, *arguments)` on the writers' own threads, whose waits for a lock hold up no reader."""
+    state = request.app.state
+    return await asyncio.get_running_loop().run_in_executor(state.writers, operation, state.service, *arguments)
+
+
+async def command(request: Request, scale: str, what: Command, idempotency_key: str | None) -> dict[str, Any]:
+    return await write(request, run_command, scale, what, actor_of(request), idempotency_key)
+
+
+def answer(content: Any, status: int = 200, headers: dict[str, str] | None = None) -> Response:
+    return Response(to_json(content, inf_nan_mode="null"), status, headers, "application/json")
+
+
+def answer_page(request: Request, page: Page) -> Response:
+    return answer(page.rows, headers=link_to_next(request, page.next_after))
+
+
+def link_to_next(request: Request, after: int | None) -> dict[str, str]:
+    """Relative, so that it holds behind any proxy."""
+    if after is None:
+        return {}
+    kept = [(name, value) for name, value in request.query_params.multi_items() if name != "after"]
+    return {"Link": f'<{quote(request.scope["path"])}?{urlencode([*kept, ("after", after)])}>; rel="next"'}
+
+
+def location(request: Request, *parts: object) -> dict[str, str]:
+    """The header that names what a POST made, just below the route."""
+    return {"Location": quote("/".join([request.scope["path"], *map(str, parts)]))}
+
+
+def time_us(text: str | None) -> int | None:
+    """The epoch of a query parameter. In a URL, a zone's unescaped + arrives as a space."""
+    return None if text is None else parse_epoch_or_mjd(re.sub(r"(:\d\d(?:\.\d+)?) (?=\d\d:?\d\d$)", r"\1+", text[:80]))
+
+
+def span_us(start: str | None, end: str | None) -> tuple[int | None, int | None]:
+    from_us, to_us = time_us(start), time_us(end)
+    if from_us is not None and to_us is not None and from_us > to_us:
+        raise InputError("`from` is after `to`: swap them")
+    return from_us, to_us
+
+
+def listed(values: list[str] | None) -> list[str]:
+    """The words of a parameter that may be repeated, or hold several with commas between."""
+    return list(dict.fromkeys(word.strip() for value in values or () for word in value.split(",") if word.strip()))

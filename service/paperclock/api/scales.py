@@ -1,0 +1,74 @@
+"""Scales, their time and their past reports."""
+
+from typing import Annotated
+
+from fastapi import Path, Query, Request, Response
+
+from paperclock.api import schemas
+from paperclock.api.routing import (
+    IdempotencyKey,
+    ScaleName,
+    actor_of,
+    answer,
+    command,
+    location,
+    new_router,
+    service_of,
+    time_us,
+    write,
+)
+from paperclock.commands import SettingsChange
+from paperclock.definitions import Definition
+from paperclock.operations import scales
+
+router = new_router("scales", "/v1/scales")
+
+
+@router.post("", status_code=201, response_model=schemas.Scale)
+async def create_scale(request: Request, definition: Definition, idempotency_key: IdempotencyKey = None) -> Response:
+    """Make a scale. It needs only a name; clocks may be added later."""
+    made = await write(request, scales.create_scale, definition, actor_of(request), idempotency_key)
+    return answer(made, 201, location(request, definition.name))
+
+
+@router.get("", response_model=list[schemas.ScaleSummary])
+def list_scales(request: Request) -> Response:
+    """Every scale, by name."""
+    return answer(scales.list_scales(service_of(request)))
+
+
+@router.get("/{scale}", response_model=schemas.Scale)
+def get_scale(request: Request, scale: ScaleName) -> Response:
+    return answer(scales.get_scale(service_of(request), scale))
+
+
+@router.patch("/{scale}", response_model=schemas.Scale)
+async def change_settings(
+    request: Request, scale: ScaleName, change: SettingsChange, idempotency_key: IdempotencyKey = None
+) -> Response:
+    """Change settings from the next epoch on. Those left out stay as they are."""
+    return answer(await command(request, scale, change, idempotency_key))
+
+
+@router.get("/{scale}/time", response_model=schemas.Time)
+def get_time(
+    request: Request,
+    scale: ScaleName,
+    at: Annotated[str | None, Query(description="RFC 3339 or MJD. Now by default.")] = None,
+    clock: Annotated[str | None, Query(description="Give only this clock.")] = None,
+) -> Response:
+    """Each clock minus the scale: interpolated in the past, and extrapolated after the latest epoch."""
+    return answer(scales.get_time(service_of(request), scale, time_us(at), clock))
+
+
+@router.get("/{scale}/epochs/latest", response_model=schemas.Report)
+def get_latest_report(request: Request, scale: ScaleName) -> Response:
+    return answer(scales.get_report(service_of(request), scale, None))
+
+
+@router.get("/{scale}/epochs/{sequence}", response_model=schemas.Report)
+def get_report(
+    request: Request, scale: ScaleName, sequence: Annotated[int, Path(description="The first epoch is 1.")]
+) -> Response:
+    """A past report, exactly as it was first given."""
+    return answer(scales.get_report(service_of(request), scale, sequence))

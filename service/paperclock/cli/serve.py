@@ -1,0 +1,26 @@
+"""`paperclock serve`."""
+
+from typing import Annotated
+
+import typer
+
+from paperclock.cli.connection import Database
+from paperclock.cli.terminal import note
+
+Host = Annotated[str | None, typer.Option(metavar="ADDRESS", help="By default PAPERCLOCK_HOST, or else 127.0.0.1.")]
+Port = Annotated[int | None, typer.Option(help="By default PAPERCLOCK_PORT, or else 8000. 0 takes any free one.")]
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(serve)
+
+
+def serve(host: Host = None, port: Port = None, database: Database = None) -> None:
+    """Run the service. A new database is set up by itself."""
+    from paperclock.config import load_config
+
+    config = load_config(host=host, port=port, database=database)
+
+    from paperclock.api import server
+
+    server.serve(config, note)

@@ -1,0 +1,45 @@
+"""`paperclock verify`."""
+
+from typing import Annotated
+
+import typer
+
+from paperclock.cli.connection import Database
+from paperclock.cli.terminal import note, progress
+
+
+def register(app: typer.Typer) -> None:
+    app.command()(verify)
+
+
+def verify(
+    database: Database = None,
+    scale: Annotated[str | None, typer.Option(metavar="NAME", help="Only this scale.")] = None,
+    tolerance: Annotated[
+        float,
+        typer.Option(min=0, help="Allow differences this small, such as 1e-6, for results from another machine."),
+    ] = 0.0,
+) -> None:
+    """Replay the journal and report the first difference from what is stored. The service may be running."""
+    from contextlib import closing
+
+    from paperclock.config import load_config
+    from paperclock.operations import verifying
+    from paperclock.operations.service import open_service
+
+    service = open_service(load_config(database=database), create=False)
+    differs = False
+    with closing(service.database):
+        names = verifying.scale_names(service) if scale is None else [scale]
+        if not names:
+            note(f"{service.database} holds no scales")
+        for name in names:
+            with progress("Replaying") as advance:
+                verdict = verifying.verify(service, name, tolerance, advance)
+            agreement = f"agree within {tolerance:g}" if tolerance else "agree with the journal, bit for bit"
+            outcome = (
+                f"DIFFERS: {verdict.difference}" if verdict.difference else f"{verdict.epochs:,} epochs {agreement}"
+            )
+            print(f"{name}: {outcome}" + (f" ({verdict.note})" if verdict.note else ""))
+            differs |= verdict.difference is not None
+    raise typer.Exit(int(differs))

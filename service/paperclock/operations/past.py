@@ -1,0 +1,85 @@
+"""Look-ups in a scale's stored results, inside the caller's transaction."""
+
+from collections.abc import Iterator
+from dataclasses import replace
+from typing import Any
+
+from sqlalchemy import Connection
+
+from paperclock.commands import Calibration, Comparison
+from paperclock.ensemble.calibration import Past
+from paperclock.ensemble.outlook import time_at, time_between
+from paperclock.ensemble.results import History, Results
+from paperclock.ensemble.state import ScaleState
+from paperclock.epochs import format_epoch
+from paperclock.errors import ConflictError, InputError, NotFoundError
+from paperclock.store import events, results
+from paperclock.store.scales import Head
+
+
+def chunk_epochs(clocks: int) -> int:
+    """How many epochs to hold in memory at once: about 2 MB of results."""
+    return max(16, min(2000, 20_000 // max(clocks, 1)))
+
+
+def reports_between(connection: Connection, head: Head, first: int, last: int) -> list[dict[str, Any]]:
+    """The reports of these epochs, as they were first given."""
+    found = tuple(events.in_reports(connection, head.id, first, last))
+    blocks = (replace(block, events=found) for block in results.between(connection, head.id, first, last))
+    return [block.report(position) for block in blocks for position in range(len(block))]
+
+
+def time_of(connection: Connection, head: Head, state: ScaleState, at_us: int) -> dict[str, Any]:
+    """The scale at any time from its first epoch on."""
+    if state.epoch_us is None:
+        raise ConflictError(f"scale {head.name!r} has no time until its first epoch: post a reading")
+    if at_us >= state.epoch_us:
+        return time_at(state, at_us)
+    place = results.at_or_before(connection, head.id, at_us)
+    if place is None:
+        raise NotFoundError(f"scale {head.name!r} began after {format_epoch(at_us)}: give a later time")
+    before, after = (_one_epoch(connection, head, sequence) for sequence in (place.sequence, place.sequence + 1))
+    between = events.Filter(("steer", "adjustment"), from_us=place.epoch_us, to_us=int(after.epoch_us[0]))
+    return time_between(before, after, events.matching(connection, head.id, between), at_us)
+
+
+def _one_epoch(connection: Connection, head: Head, sequence: int) -> Results:
+    return results.between(connection, head.id, sequence, sequence)[0]
+
+
+def offset_ns_of(connection: Connection, head: Head, state: ScaleState, clock: str, at_us: int) -> float | None:
+    """A clock minus the scale, or None if the scale doesn't know."""
+    try:
+        clocks = time_of(connection, head, state, at_us)["clocks"]
+    except (NotFoundError, ConflictError):
+        return None
+    return next((row["offset_ns"] for row in clocks if row["name"] == clock), None)
+
+
+def source_minus_scale_ns(connection: Connection, head: Head, state: ScaleState, comparison: Comparison) -> float:
+    if comparison.clock is None:
+        return comparison.offset_ns
+    at_us = comparison.epoch_us or 0
+    offset_ns = offset_ns_of(connection, head, state, comparison.clock, at_us)
+    if offset_ns is None:
+        raise InputError(
+            f"the scale has no offset for clock {comparison.clock!r} at {format_epoch(at_us)}: "
+            "check its name, and give a time at which it was being read"
+        )
+    return comparison.offset_ns + offset_ns
+
+
+def past_for(connection: Connection, head: Head, calibration: Calibration) -> Past:
+    """What a calibration needs to know, as it was when the scale stood at `head`."""
+    kinds = "steer", "adjustment", "calibration"
+    moves = events.Filter(kinds, from_us=calibration.start_us, through_number=head.event_count)
+    return Past(_history_for(connection, head, calibration), events.matching(connection, head.id, moves))
+
+
+def _history_for(connection: Connection, head: Head, calibration: Calibration) -> Iterator[History]:
+    if span := results.span(connection, head.id, calibration.start_us, calibration.end_us):
+        step, last = chunk_epochs(len(results.names_ever(connection, head.id))), min(span[1].sequence, head.sequence)
+        for first in range(span[0].sequence, last + 1, step):
+            for block in results.between(connection, head.id, first, min(first + step - 1, last)):
+                if calibration.clock in block.names:
+                    yield block.history([calibration.clock])

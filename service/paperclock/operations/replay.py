@@ -1,0 +1,92 @@
+"""Read a scale's journal back, a little at a time, for the work that goes over it again."""
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from paperclock.operations.past import chunk_epochs
+from paperclock.operations.service import Service
+from paperclock.readings import Readings, concatenate
+from paperclock.store import journal, results, scales
+
+
+@dataclass(frozen=True)
+class Told:
+    """A definition, a command, a checkpoint (bytes), or the readings of one or more entries in a row."""
+
+    content: journal.Content
+    entry: int
+    """The first of its entries."""
+    actor: str | None
+    latest_us: int | None
+    """The scale's latest epoch once it was applied: for a command with no epoch, when it took effect."""
+
+
+def journalled(
+    service: Service,
+    scale: str,
+    from_us: int | None = None,
+    to_us: int | None = None,
+    through_entry: int | None = None,
+) -> Iterator[Told]:
+    """What a scale was told, in order: its definition, all its commands, and the readings between two times.
+
+    The readings are as they were sent, before delays, wraps and linearity. No transaction is open between items.
+    """
+    with service.database.read() as connection:
+        head = scales.get(connection, scale)
+        end = head.entry_count if through_entry is None else through_entry
+        span = results.span(connection, head.id, from_us, to_us)
+        first, last = (min(span[0].entry, end + 1), min(span[1].entry, end)) if span else (end + 1, end)
+        before = journal.commands(connection, head.id, 1, first - 1)
+        after = journal.commands(connection, head.id, last + 1, end)
+    for entries in (before, entries_between(service, head.id, first, last), after):
+        for told in gather(service, head.id, entries):
+            if isinstance(readings := told.content, Readings):
+                start = 0 if from_us is None else np.searchsorted(readings.epoch_us, from_us)
+                stop = len(readings) if to_us is None else np.searchsorted(readings.epoch_us, to_us, side="right")
+                if start < stop:
+                    part = readings if stop - start == len(readings) else readings.take(slice(start, stop))
+                    yield Told(part, told.entry, told.actor, int(part.epoch_us[-1]))
+            elif not isinstance(told.content, bytes):
+                yield told
+
+
+def entries_between(service: Service, scale_id: int, first: int, last: int) -> Iterator[journal.Entry]:
+    while first <= last:
+        with service.database.read() as connection:
+            entries = journal.between(connection, scale_id, first, last)
+        if not entries:
+            return
+        yield from entries
+        first = entries[-1].entry + 1
+
+
+def gather(service: Service, scale_id: int, entries: Iterable[journal.Entry]) -> Iterator[Told]:
+    """Decode entries, joining one sender's readings into chunks, since a live scale has an entry an epoch."""
+    blocks: list[Readings] = []
+    count, opening = 0, None
+    for entry in entries:
+        content = entry.content
+        if opening and not (
+            isinstance(content, Readings)
+            and entry.actor == opening.actor
+            and count + len(content) <= chunk_epochs(len(content.names))
+        ):
+            yield _joined(opening, blocks)
+            blocks, count, opening = [], 0, None
+        if isinstance(content, Readings):
+            blocks.append(content)
+            count, opening = count + len(content), opening or entry
+        else:
+            with service.database.read() as connection:
+                place = results.place_of(connection, scale_id, entry.sequence)
+            yield Told(content, entry.entry, entry.actor, place.epoch_us if place else None)
+    if opening:
+        yield _joined(opening, blocks)
+
+
+def _joined(opening: journal.Entry, blocks: list[Readings]) -> Told:
+    readings = blocks[0] if len(blocks) == 1 else concatenate(blocks)
+    return Told(readings, opening.entry, opening.actor, int(readings.epoch_us[-1]))

@@ -1,0 +1,120 @@
+"""Make scales, and say where they stand."""
+
+from paperclock.definitions import Definition
+from paperclock.ensemble.outlook import clock_states, stale_after_s
+from paperclock.ensemble.state import ScaleState
+from paperclock.epochs import SECOND_US, both_forms, format_epoch
+from paperclock.errors import NotFoundError
+from paperclock.operations.editing import Json, fingerprint, found_scale
+from paperclock.operations.past import reports_between, time_of
+from paperclock.operations.service import Service
+from paperclock.store import answers, results, scales
+from paperclock.store.database import exclude_other_writers
+
+
+def create_scale(
+    service: Service, definition: Definition, actor: str | None = None, idempotency_key: str | None = None
+) -> Json:
+    asked = fingerprint(["create", definition.model_dump(mode="json")])
+    with service.database.write() as connection:
+        exclude_other_writers(connection)
+        head = scales.find(connection, definition.name)
+        if head and idempotency_key and (answer := answers.recall(connection, head.id, idempotency_key, asked)):
+            return answer
+        editor = found_scale(connection, definition, actor, service.now_us())
+        answer = describe(editor.head, editor.state, editor.now_us)
+        if idempotency_key:
+            answers.remember(connection, editor.head.id, idempotency_key, asked, answer)
+    return answer
+
+
+def summarise(head: scales.Head, state: ScaleState, now_us: int) -> Json:
+    """A flat row: how far the scale has got, and its settings but for the linearity table."""
+    age_s = None if head.epoch_us is None else max(0.0, (now_us - head.epoch_us) / SECOND_US)
+    return {
+        "name": head.name,
+        "sequence": head.sequence,
+        **({"epoch": None, "mjd": None} if head.epoch_us is None else both_forms(head.epoch_us)),
+        "age_s": age_s,
+        "stale": age_s is None or age_s > stale_after_s(state),
+        "clock_count": len(state.names),
+        "entry_count": head.entry_count,
+        "created": format_epoch(head.created_us),
+        "building_job": head.building_job,
+        **state.settings.model_dump(mode="json", exclude={"linearity"}),
+    }
+
+
+def describe(head: scales.Head, state: ScaleState, now_us: int) -> Json:
+    """The summary, with the linearity table and the clocks' definitions."""
+    clocks = [clock.model_dump(mode="json") for clock in state.clocks]
+    linearity = state.settings.model_dump(mode="json", include={"linearity"})
+    return {**summarise(head, state, now_us), **linearity, "clocks": clocks}
+
+
+def latest(service: Service, scale: str) -> tuple[scales.Head, ScaleState]:
+    with service.database.read() as connection:
+        head = scales.get(connection, scale)
+        return head, service.state_of(connection, head)
+
+
+def list_scales(service: Service) -> list[Json]:
+    with service.database.read() as connection:
+        now_us = service.now_us()
+        return [summarise(head, service.state_of(connection, head), now_us) for head in scales.every(connection)]
+
+
+def get_scale(service: Service, scale: str) -> Json:
+    return describe(*latest(service, scale), service.now_us())
+
+
+def list_clocks(service: Service, scale: str) -> list[Json]:
+    return clock_states(latest(service, scale)[1])
+
+
+def get_clock(service: Service, scale: str, clock: str) -> Json:
+    return clock_row(latest(service, scale)[1], clock)
+
+
+def clock_row(state: ScaleState, clock: str) -> Json:
+    if clock not in state.names:
+        raise NotFoundError(f"the scale has no clock {clock[:80]!r}: GET its /clocks for their names")
+    return next(row for row in clock_states(state) if row["name"] == clock)
+
+
+def get_time(service: Service, scale: str, at_us: int | None = None, clock: str | None = None) -> Json:
+    """The scale at a time; by default now, or at the latest epoch if that is dated ahead of the server's clock."""
+    with service.database.read() as connection:
+        head = scales.get(connection, scale)
+        at_us = max(service.now_us(), head.epoch_us or 0) if at_us is None else at_us
+        time = time_of(connection, head, service.state_of(connection, head), at_us)
+    if clock is not None:
+        time["clocks"] = [row for row in time["clocks"] if row["name"] == clock]
+        if not time["clocks"]:
+            raise NotFoundError(f"the scale has no clock {clock[:80]!r} at that time: leave `clock` out to see all")
+    return time
+
+
+def get_report(service: Service, scale: str, sequence: int | None) -> Json:
+    """An epoch's report as first given; with None, the latest."""
+    with service.database.read() as connection:
+        head = scales.get(connection, scale)
+        sequence = head.sequence if sequence is None else sequence
+        if not 1 <= sequence <= head.sequence:
+            cure = f"give a sequence from 1 to {head.sequence}" if head.sequence else "post a reading first"
+            raise NotFoundError(f"scale {scale!r} has no such epoch: {cure}")
+        return reports_between(connection, head, sequence, sequence)[0]
+
+
+def reports_after(service: Service, scale: str, sequence: int, limit: int) -> list[Json]:
+    with service.database.read() as connection:
+        head = scales.get(connection, scale)
+        if head.sequence <= sequence:
+            return []
+        return reports_between(connection, head, sequence + 1, min(head.sequence, sequence + limit))
+
+
+def clocks_ever(service: Service, scale: str) -> list[str]:
+    """The names of the scale's clocks, past and present."""
+    with service.database.read() as connection:
+        return results.names_ever(connection, scales.get(connection, scale).id)

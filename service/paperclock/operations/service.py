@@ -1,0 +1,83 @@
+"""What every use case is handed: the database, the wall clock, and the states already decoded."""
+
+import logging
+import threading
+import time
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+
+from sqlalchemy import Connection
+
+from paperclock.config import Config
+from paperclock.ensemble.events import Event
+from paperclock.ensemble.state import ScaleState, decode
+from paperclock.epochs import from_unix_us
+from paperclock.store import scales
+from paperclock.store.database import Database
+from paperclock.store.scales import Head
+from paperclock.store.schema import open_database
+
+_MOST_CACHED_STATES = 64
+
+
+@dataclass(frozen=True)
+class Committed:
+    """One transaction's news, told to the listeners of this process after its commit."""
+
+    scale: str
+    actor: str | None
+    sequence: int
+    new_epochs: int
+    events: Sequence[Event]
+    """The first thousand of `event_count`."""
+    event_count: int
+
+
+def wall_clock_us() -> int:
+    return from_unix_us(time.time_ns() // 1000)
+
+
+@dataclass(eq=False)
+class Service:
+    """One process's view of one database."""
+
+    config: Config
+    database: Database
+    now_us: Callable[[], int] = wall_clock_us
+    listeners: list[Callable[[Committed], None]] = field(default_factory=list)
+    """Each is called on the writer's thread, so it must be quick."""
+    closing: threading.Event = field(default_factory=threading.Event)
+    job_queued: threading.Event = field(default_factory=threading.Event)
+    _states: dict[int, tuple[int, ScaleState]] = field(default_factory=dict)
+
+    def state_of(self, connection: Connection, head: Head) -> ScaleState:
+        """The state that goes with this head, from memory unless another process has written since."""
+        stamp, state = self._states.get(head.id, (None, None))
+        if state is None or stamp != head.stamp:
+            state = decode(scales.state_of(connection, head))
+            self.remember(head, state)
+        return state
+
+    def remember(self, head: Head, state: ScaleState) -> None:
+        if len(self._states) >= _MOST_CACHED_STATES and head.id not in self._states:
+            self._states.clear()
+        self._states[head.id] = head.stamp, state
+
+    def announce(self, news: Committed) -> None:
+        for listener in tuple(self.listeners):
+            try:
+                listener(news)
+            except Exception:
+                # The write is on disk, so the answer must still say so.
+                logging.getLogger("paperclock").exception("a listener failed")
+
+
+def open_service(config: Config, *, create: bool = True) -> Service:
+    """Open the configured database, giving it the schema if it is new."""
+    return Service(config, open_database(config.database, create=create, lock_wait_s=config.lock_wait_s))
+
+
+def check_ready(service: Service) -> None:
+    """Raise UnavailableError unless the database answers."""
+    with service.database.read() as connection:
+        scales.find(connection, "")

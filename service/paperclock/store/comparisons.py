@@ -1,0 +1,88 @@
+"""Comparisons with an outside time. A revision supersedes the version before it, and both are kept."""
+
+from dataclasses import dataclass, fields
+
+from sqlalchemy import Connection, and_, func, insert, select, tuple_, update
+
+from paperclock.commands import Comparison
+from paperclock.errors import InputError
+from paperclock.store.database import AnySelect
+from paperclock.store.tables import comparisons, journal
+
+
+@dataclass(frozen=True)
+class Version:
+    entry: int
+    source: str
+    epoch_us: int
+    version: int
+    superseded: bool
+    clock: str | None
+    offset_ns: float
+    sigma_ns: float
+    source_minus_scale_ns: float | None
+    """None if it was given against a clock at a time that the scale had not yet reached."""
+    received_us: int
+    actor: str | None
+
+
+def append(
+    connection: Connection, scale_id: int, entry: int, comparison: Comparison, source_minus_scale_ns: float | None
+) -> None:
+    key = {"scale_id": scale_id, "source": comparison.source, "epoch_us": comparison.epoch_us}
+    earlier = connection.execute(update(comparisons).filter_by(**key).values(superseded=True)).rowcount
+    sent = {"clock": comparison.clock, "offset_ns": comparison.offset_ns, "sigma_ns": comparison.sigma_ns}
+    row = {"entry": entry, "version": earlier + 1, "superseded": False, "source_minus_scale_ns": source_minus_scale_ns}
+    connection.execute(insert(comparisons).values(**key, **sent, **row))
+
+
+def _versions(scale_id: int) -> AnySelect:
+    columns = ((comparisons if field.name in comparisons.c else journal).c[field.name] for field in fields(Version))
+    source = and_(journal.c.scale_id == comparisons.c.scale_id, journal.c.entry == comparisons.c.entry)
+    return select(*columns).join_from(comparisons, journal, source).where(comparisons.c.scale_id == scale_id)
+
+
+def find(connection: Connection, scale_id: int, entry: int) -> Version | None:
+    row = connection.execute(_versions(scale_id).where(comparisons.c.entry == entry)).first()
+    return None if row is None else Version(*row)
+
+
+def sources(connection: Connection, scale_id: int) -> list[str]:
+    return sorted(connection.scalars(select(comparisons.c.source).filter_by(scale_id=scale_id).distinct()))
+
+
+def newest_us(connection: Connection, scale_id: int, source: str) -> int | None:
+    wanted = comparisons.c.scale_id == scale_id, comparisons.c.source == source
+    return connection.execute(select(func.max(comparisons.c.epoch_us)).where(*wanted)).scalar()
+
+
+def page(
+    connection: Connection,
+    scale_id: int,
+    limit: int,
+    *,
+    source: str | None = None,
+    from_us: int | None = None,
+    to_us: int | None = None,
+    superseded: bool = False,
+    after: int | None = None,
+    newest_first: bool = False,
+) -> list[Version]:
+    """Versions in order of their epochs, after that of journal entry `after`; superseded ones only if asked for."""
+    query = _versions(scale_id)
+    if source is not None:
+        query = query.where(comparisons.c.source == source)
+    if from_us is not None:
+        query = query.where(comparisons.c.epoch_us >= from_us)
+    if to_us is not None:
+        query = query.where(comparisons.c.epoch_us <= to_us)
+    if not superseded:
+        query = query.where(~comparisons.c.superseded)
+    order = comparisons.c.epoch_us, comparisons.c.entry
+    if after is not None:
+        if (last := find(connection, scale_id, after)) is None:
+            raise InputError(f"after={after} names no comparison: follow the Link header, or leave it out")
+        mark = last.epoch_us, last.entry
+        query = query.where(tuple_(*order) < mark if newest_first else tuple_(*order) > mark)
+    query = query.order_by(*(column.desc() if newest_first else column for column in order)).limit(limit)
+    return [Version(*row) for row in connection.execute(query)]

@@ -1,0 +1,121 @@
+"""Events, in the order in which they began."""
+
+import json
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass
+from typing import Any
+
+from sqlalchemy import Connection, and_, func, insert, select, tuple_
+
+from paperclock.ensemble.events import Event
+from paperclock.errors import InputError
+from paperclock.store.database import AnySelect, Prepared
+from paperclock.store.tables import events, journal
+
+# Sorts the events from before a scale's first reading ahead of all others.
+_UNDATED_US = -(2**62)
+
+
+@dataclass(frozen=True)
+class Logged:
+    """An event, with the journal entry that gave rise to it."""
+
+    number: int
+    event: Event
+    entry: int
+    received_us: int
+    actor: str | None
+
+
+@dataclass(frozen=True)
+class Filter:
+    """Which events are wanted; the times are those at which they began, ends included."""
+
+    kinds: Collection[str] = ()
+    clocks: Collection[str] = ()
+    from_us: int | None = None
+    to_us: int | None = None
+    through_number: int | None = None
+
+
+_APPEND = Prepared(insert(events))
+
+
+def append(
+    connection: Connection, scale_id: int, first_number: int, entry: int, new: Sequence[Event], in_report: bool
+) -> None:
+    rows = [
+        {
+            "scale_id": scale_id,
+            "number": number,
+            "entry": entry,
+            "sequence": event.sequence,
+            "in_report": in_report,
+            "kind": event.kind,
+            "clock": event.clock,
+            "began_us": _UNDATED_US if event.epoch_us is None else event.epoch_us,
+            "fields": json.dumps({name: value for name, value in vars(event).items() if value is not None}),
+        }
+        for number, event in enumerate(new, first_number)
+    ]
+    _APPEND.run(connection, rows)
+
+
+def _load(fields: str) -> Event:
+    given: dict[str, Any] = {"epoch_us": None, **json.loads(fields)}
+    return Event(**given)
+
+
+def in_reports(connection: Connection, scale_id: int, first: int, last: int) -> list[Event]:
+    """What the epochs with these sequence numbers found, with nothing that a command did."""
+    wanted = events.c.scale_id == scale_id, events.c.sequence.between(first, last), events.c.in_report
+    rows = connection.execute(select(events.c.number, events.c.fields).where(*wanted))
+    return [_load(fields) for _, fields in sorted(rows)]
+
+
+def numbered(connection: Connection, scale_id: int, first: int, last: int) -> list[Event]:
+    wanted = events.c.scale_id == scale_id, events.c.number.between(first, last)
+    return [*map(_load, connection.scalars(select(events.c.fields).where(*wanted).order_by(events.c.number)))]
+
+
+def count_through(connection: Connection, scale_id: int, entry: int) -> int:
+    """How many events the journal gave rise to up to this entry."""
+    wanted = events.c.scale_id == scale_id, events.c.entry <= entry
+    return connection.execute(select(func.count()).where(*wanted)).scalar_one()
+
+
+def _narrow(query: AnySelect, scale_id: int, wanted: Filter) -> AnySelect:
+    query = query.where(events.c.scale_id == scale_id)
+    if wanted.kinds:
+        query = query.where(events.c.kind.in_(wanted.kinds))
+    if wanted.clocks:
+        query = query.where(events.c.clock.in_(wanted.clocks))
+    if wanted.from_us is not None:
+        query = query.where(events.c.began_us >= wanted.from_us)
+    if wanted.to_us is not None:
+        query = query.where(events.c.began_us <= wanted.to_us)
+    if wanted.through_number is not None:
+        query = query.where(events.c.number <= wanted.through_number)
+    return query
+
+
+def matching(connection: Connection, scale_id: int, wanted: Filter) -> list[Event]:
+    query = _narrow(select(events.c.began_us, events.c.number, events.c.fields), scale_id, wanted)
+    return [_load(fields) for *_, fields in sorted(connection.execute(query))]
+
+
+def page(
+    connection: Connection, scale_id: int, wanted: Filter, limit: int, after: int | None, newest_first: bool
+) -> list[Logged]:
+    """Up to `limit` events that come after event number `after` in the order asked for."""
+    source = and_(journal.c.scale_id == events.c.scale_id, journal.c.entry == events.c.entry)
+    columns = events.c.number, events.c.fields, events.c.entry, journal.c.received_us, journal.c.actor
+    query = _narrow(select(*columns).join_from(events, journal, source), scale_id, wanted)
+    order = events.c.began_us, events.c.number
+    if after is not None:
+        mark = connection.execute(select(*order).filter_by(scale_id=scale_id, number=after)).first()
+        if mark is None:
+            raise InputError(f"after={after} names no event: follow the Link header, or leave it out")
+        query = query.where(tuple_(*order) < tuple(mark) if newest_first else tuple_(*order) > tuple(mark))
+    query = query.order_by(*(column.desc() if newest_first else column for column in order)).limit(limit)
+    return [Logged(number, _load(fields), *rest) for number, fields, *rest in connection.execute(query)]

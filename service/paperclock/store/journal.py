@@ -1,0 +1,93 @@
+"""The journal: all that a scale was told, in order, with who sent it and when. Entries are only ever added."""
+
+import json
+from dataclasses import dataclass, fields
+
+from sqlalchemy import Connection, func, insert, literal_column, select
+
+from paperclock.commands import Command, dump_command, kind_of, load_command
+from paperclock.definitions import Definition
+from paperclock.readings import Readings
+from paperclock.store.database import AnySelect, Prepared
+from paperclock.store.packing import pack, unpack
+from paperclock.store.tables import journal
+
+CREATE, READINGS, CHECKPOINT = "create", "readings", "checkpoint"
+
+Content = Definition | Readings | Command | bytes
+"""What an entry holds. Bytes are a checkpoint: an encoded state, from which replay starts."""
+
+
+@dataclass(frozen=True)
+class Entry:
+    entry: int
+    """Counts from 1 in each scale."""
+    kind: str
+    sequence: int
+    """The scale's number of epochs once this entry was applied."""
+    received_us: int
+    actor: str | None
+    algorithm: int
+    body: bytes
+
+    @property
+    def content(self) -> Content:
+        if self.kind == READINGS:
+            return unpack(self.body)
+        if self.kind == CHECKPOINT:
+            return self.body
+        sent = json.loads(self.body)
+        return Definition.model_validate(sent) if self.kind == CREATE else load_command(self.kind, sent)
+
+
+def encode(content: Content) -> tuple[str, bytes]:
+    """An entry's kind and body."""
+    if isinstance(content, Readings):
+        return READINGS, pack(content)
+    if isinstance(content, bytes):
+        return CHECKPOINT, content
+    if isinstance(content, Definition):
+        # With its defaults written out, so that a later release may change them.
+        return CREATE, json.dumps(content.model_dump(mode="json")).encode()
+    return kind_of(content), json.dumps(dump_command(content)).encode()
+
+
+_APPEND = Prepared(insert(journal))
+# A literal, or neither database could tell that its partial index applies.
+_NOT_READINGS = journal.c.kind != literal_column(f"'{READINGS}'")
+
+
+def append(connection: Connection, scale_id: int, entry: Entry) -> None:
+    _APPEND.run(connection, {"scale_id": scale_id, **vars(entry)})
+
+
+def _entries(scale_id: int) -> AnySelect:
+    columns = (journal.c[field.name] for field in fields(Entry))
+    return select(*columns).where(journal.c.scale_id == scale_id).order_by(journal.c.entry)
+
+
+def get(connection: Connection, scale_id: int, entry: int) -> Entry:
+    return Entry(*connection.execute(_entries(scale_id).where(journal.c.entry == entry)).one())
+
+
+def between(connection: Connection, scale_id: int, first: int, last: int, most_bytes: int = 1 << 20) -> list[Entry]:
+    """The entries from `first` on: at least one, and as many more up to `last` as fit in about `most_bytes`."""
+    span = journal.c.scale_id == scale_id, journal.c.entry.between(first, last)
+    sizes = select(journal.c.entry, func.length(journal.c.body)).where(*span).order_by(journal.c.entry).limit(2000)
+    for entry, size in connection.execute(sizes).all():
+        last, most_bytes = entry, most_bytes - size
+        if most_bytes <= 0:
+            break
+    return [Entry(*row) for row in connection.execute(_entries(scale_id).where(journal.c.entry.between(first, last)))]
+
+
+def commands(connection: Connection, scale_id: int, first: int, last: int, limit: int | None = None) -> list[Entry]:
+    """The entries that are not readings."""
+    query = _entries(scale_id).where(_NOT_READINGS, journal.c.entry.between(first, last)).limit(limit)
+    return [Entry(*row) for row in connection.execute(query)]
+
+
+def replay_start(connection: Connection, scale_id: int, last: int) -> int:
+    """The newest checkpoint up to `last`, or else the first entry."""
+    checkpoints = journal.c.scale_id == scale_id, _NOT_READINGS, journal.c.kind == CHECKPOINT, journal.c.entry <= last
+    return connection.execute(select(func.max(journal.c.entry)).where(*checkpoints)).scalar() or 1

@@ -1,0 +1,85 @@
+"""Each scale's own row: its counters and its latest state. Locking that row is the right to write to the scale."""
+
+import secrets
+from dataclasses import dataclass, fields
+
+from sqlalchemy import Connection, bindparam, delete, insert, select, update
+
+from paperclock.errors import NotFoundError
+from paperclock.store.database import Prepared
+from paperclock.store.tables import jobs, metadata, scales
+
+
+@dataclass
+class Head:
+    """Where a scale has got to."""
+
+    id: int
+    name: str
+    created_us: int
+    stamp: int
+    """Drawn afresh at every write. Unlike a count, it can't come round again after a restore or a failover."""
+    algorithm: int
+    entry_count: int
+    event_count: int
+    sequence: int
+    epoch_us: int | None
+    building_job: int | None
+    """The job that is still filling this scale, and alone may write to it."""
+
+
+_HEADS = select(*(scales.c[field.name] for field in fields(Head)))
+_FIND = Prepared(_HEADS.where(scales.c.name == bindparam("name")))
+_LOCK = Prepared(_HEADS.where(scales.c.name == bindparam("name")).with_for_update(key_share=True))
+_CHANGING = ("stamp", "algorithm", "entry_count", "event_count", "sequence", "epoch_us", "building_job", "state")
+_SAVE = Prepared(update(scales).where(scales.c.id == bindparam("id")).values({c: bindparam(c) for c in _CHANGING}))
+
+
+def find(connection: Connection, name: str, *, lock: bool = False) -> Head | None:
+    row = (_LOCK if lock else _FIND).run(connection, {"name": name}).first() if name.isprintable() else None
+    return None if row is None else Head(*row)
+
+
+def get(connection: Connection, name: str, *, lock: bool = False) -> Head:
+    head = find(connection, name, lock=lock)
+    if head is None:
+        raise NotFoundError(f"there is no scale {name[:80]!r}: GET /v1/scales lists them, and a POST there makes one")
+    return head
+
+
+def every(connection: Connection) -> list[Head]:
+    return sorted((Head(*row) for row in connection.execute(_HEADS)), key=lambda head: head.name)
+
+
+def add(connection: Connection, name: str, created_us: int, algorithm: int) -> Head:
+    """A scale with nothing in it, to be saved before the transaction ends."""
+    empty = {"stamp": 0, "entry_count": 0, "event_count": 0, "sequence": 0, "state": b""}
+    connection.execute(insert(scales).values(name=name, created_us=created_us, algorithm=algorithm, **empty))
+    return get(connection, name)
+
+
+def save(connection: Connection, head: Head, state: bytes) -> None:
+    head.stamp = secrets.randbits(63)
+    _SAVE.run(connection, {**vars(head), "state": state})
+
+
+def state_of(connection: Connection, head: Head) -> bytes:
+    return bytes(connection.execute(select(scales.c.state).where(scales.c.id == head.id)).scalar_one())
+
+
+def built_by(connection: Connection, job_id: int) -> list[Head]:
+    """The scales that a job is filling, locked."""
+    return [Head(*row) for row in connection.execute(_HEADS.filter_by(building_job=job_id).with_for_update())]
+
+
+def release(connection: Connection, head: Head) -> None:
+    """Open a scale to all writers, now that its job is done."""
+    connection.execute(update(scales).where(scales.c.id == head.id).values(building_job=None))
+
+
+def discard(connection: Connection, head: Head) -> None:
+    """Remove a scale that a failed job left half built."""
+    for table in metadata.sorted_tables:
+        if "scale_id" in table.c and table is not jobs:
+            connection.execute(delete(table).where(table.c.scale_id == head.id))
+    connection.execute(delete(scales).where(scales.c.id == head.id))

@@ -1,0 +1,79 @@
+"""Which schema a database has, and bringing it up to date with the migrations."""
+
+from pathlib import Path
+
+from sqlalchemy import Connection, inspect
+
+from paperclock.errors import ConflictError
+from paperclock.store.database import Database, exclude_other_writers
+
+LATEST = "0002"
+"""The newest migration. Named here so that an ordinary start needn't load Alembic; a test keeps it true."""
+
+
+def migrations_folder() -> Path:
+    """Inside the package in a wheel, and beside its source in a checkout."""
+    package = Path(__file__).parents[1]
+    return package / "migrations" if (package / "migrations").is_dir() else package.parents[1] / "migrations"
+
+
+def version_of(database: Database) -> str | None:
+    """None for a database that holds no schema yet."""
+    with database.read() as connection:
+        return _version(connection)
+
+
+def known_version(database: Database) -> str:
+    """The version of a database that this release can read or upgrade."""
+    found = version_of(database)
+    if found is None:
+        raise ConflictError(f"{database} holds no Paperclock tables: check --database, or run `paperclock serve`")
+    _refuse_unknown(database, found)
+    return found
+
+
+def _version(connection: Connection) -> str | None:
+    if not inspect(connection).has_table("alembic_version"):
+        return None
+    return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
+
+
+def upgrade(database: Database, version: str = LATEST) -> None:
+    """Apply the migrations that are due, all or none. Safe when several processes start at once."""
+    from alembic import command, config
+
+    settings = config.Config()
+    settings.set_main_option("script_location", str(migrations_folder()).replace("%", "%%"))
+    with database.write() as connection:
+        exclude_other_writers(connection)
+        found = _version(connection)
+        _refuse_unknown(database, found)
+        if found is None and inspect(connection).get_table_names():
+            raise ConflictError(f"{database} holds another program's tables: give Paperclock a database of its own")
+        settings.attributes["connection"] = connection
+        command.upgrade(settings, version)
+
+
+def open_database(location: str, *, create: bool = False, lock_wait_s: float = 5.0) -> Database:
+    """A database with the present schema. With `create`, a new or empty one is given it."""
+    database = Database(location, create=create, lock_wait_s=lock_wait_s)
+    try:
+        if create and version_of(database) is None:
+            upgrade(database)
+        if (found := known_version(database)) != LATEST:
+            raise ConflictError(
+                f"{database} has schema {found}, too old for this Paperclock, which needs {LATEST}: "
+                "run `paperclock backup FILE`, then `paperclock db upgrade`"
+            )
+    except BaseException:
+        database.close()
+        raise
+    return database
+
+
+def _refuse_unknown(database: Database, found: str | None) -> None:
+    if found is not None and not (found.isdecimal() and 1 <= int(found) <= int(LATEST)):
+        raise ConflictError(
+            f"{database} has schema {found}, too new for this Paperclock, which knows up to {LATEST}: "
+            "upgrade Paperclock, or restore a backup made before the schema was upgraded"
+        )

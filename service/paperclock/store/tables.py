@@ -1,0 +1,163 @@
+"""The schema. The journal is the truth; every other table of a scale is derived from it in the same transaction.
+
+Times ending in `_us` are epochs, as `epochs.py` counts them. Change a table here and in a new migration alike.
+"""
+
+from sqlalchemy import (
+    BigInteger,
+    Boolean,
+    Column,
+    Double,
+    ForeignKey,
+    Index,
+    Integer,
+    LargeBinary,
+    MetaData,
+    Table,
+    Text,
+)
+
+metadata = MetaData()
+
+
+def _scale_key() -> Column[int]:
+    return Column("scale_id", Integer, ForeignKey("scales.id"), primary_key=True)
+
+
+scales = Table(
+    "scales",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("name", Text, nullable=False, unique=True),
+    Column("created_us", BigInteger, nullable=False),
+    Column("stamp", BigInteger, nullable=False),
+    Column("algorithm", Integer, nullable=False),
+    Column("entry_count", BigInteger, nullable=False),
+    Column("event_count", BigInteger, nullable=False),
+    Column("sequence", BigInteger, nullable=False),
+    Column("epoch_us", BigInteger),
+    Column("building_job", Integer),
+    # Last, so that SQLite reads the other columns without reading it.
+    Column("state", LargeBinary, nullable=False),
+    sqlite_autoincrement=True,
+)
+
+journal = Table(
+    "journal",
+    metadata,
+    _scale_key(),
+    Column("entry", BigInteger, primary_key=True),
+    Column("kind", Text, nullable=False),
+    Column("sequence", BigInteger, nullable=False),
+    Column("received_us", BigInteger, nullable=False),
+    Column("actor", Text),
+    Column("algorithm", Integer, nullable=False),
+    Column("body", LargeBinary, nullable=False),
+)
+# Finds the few commands among millions of readings, and costs a reading nothing.
+not_readings = journal.c.kind != "readings"
+Index("journal_commands", journal.c.scale_id, journal.c.entry, sqlite_where=not_readings, postgresql_where=not_readings)
+
+# The clocks and the row format of the epochs from `first_sequence` on.
+rosters = Table(
+    "rosters",
+    metadata,
+    _scale_key(),
+    Column("first_sequence", BigInteger, primary_key=True),
+    Column("row_format", Integer, nullable=False),
+    Column("names", Text, nullable=False),
+)
+
+epochs = Table(
+    "epochs",
+    metadata,
+    _scale_key(),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("epoch_us", BigInteger, nullable=False),
+    Column("entry", BigInteger, nullable=False),
+    Column("results", LargeBinary, nullable=False),
+    Index("epochs_by_time", "scale_id", "epoch_us", unique=True),
+)
+
+events = Table(
+    "events",
+    metadata,
+    _scale_key(),
+    Column("number", BigInteger, primary_key=True),
+    Column("entry", BigInteger, nullable=False),
+    Column("sequence", BigInteger, nullable=False),
+    Column("in_report", Boolean, nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("clock", Text),
+    Column("began_us", BigInteger, nullable=False),
+    Column("fields", Text, nullable=False),
+    Index("events_by_sequence", "scale_id", "sequence"),
+    Index("events_by_time", "scale_id", "began_us", "number"),
+    Index("events_by_kind", "scale_id", "kind", "began_us", "number"),
+)
+
+comparisons = Table(
+    "comparisons",
+    metadata,
+    _scale_key(),
+    Column("entry", BigInteger, primary_key=True),
+    Column("source", Text, nullable=False),
+    Column("epoch_us", BigInteger, nullable=False),
+    Column("version", Integer, nullable=False),
+    Column("superseded", Boolean, nullable=False),
+    Column("clock", Text),
+    Column("offset_ns", Double, nullable=False),
+    Column("sigma_ns", Double, nullable=False),
+    Column("source_minus_scale_ns", Double),
+    Index("comparisons_by_time", "scale_id", "source", "epoch_us", "version", unique=True),
+)
+
+# The first answer to each request that came with an Idempotency-Key.
+answers = Table(
+    "answers",
+    metadata,
+    _scale_key(),
+    Column("key", Text, primary_key=True),
+    Column("fingerprint", Text, nullable=False),
+    Column("answer", Text, nullable=False),
+)
+
+keys = Table(
+    "keys",
+    metadata,
+    Column("name", Text, primary_key=True),
+    Column("role", Text, nullable=False),
+    Column("hash", Text, nullable=False, unique=True),
+    Column("created_us", BigInteger, nullable=False),
+    Column("revoked_us", BigInteger),
+)
+
+jobs = Table(
+    "jobs",
+    metadata,
+    Column("id", Integer, primary_key=True),
+    Column("scale_id", Integer, ForeignKey("scales.id"), nullable=False),
+    Column("kind", Text, nullable=False),
+    Column("status", Text, nullable=False),
+    Column("actor", Text),
+    Column("created_us", BigInteger, nullable=False),
+    Column("finished_us", BigInteger),
+    Column("through_entry", BigInteger, nullable=False),
+    Column("progress", Double, nullable=False),
+    Column("steps_done", BigInteger, nullable=False),
+    Column("attempts", Integer, nullable=False),
+    Column("lease", BigInteger),
+    Column("lease_until_us", BigInteger),
+    Column("error", Text),
+    Column("result", Text),
+    Index("jobs_by_status", "status", "id"),
+    sqlite_autoincrement=True,
+)
+
+# Apart from `jobs`, whose row is rewritten at every step: a request may bring megabytes of readings.
+job_requests = Table(
+    "job_requests",
+    metadata,
+    Column("job_id", Integer, ForeignKey("jobs.id"), primary_key=True, autoincrement=False),
+    Column("request", Text, nullable=False),
+)
