@@ -52,8 +52,6 @@ def test_a_short_record_is_judged_by_b1():
 @pytest.mark.parametrize("statistic", ["adev", "oadev", "mdev", "hdev", "ohdev", "totdev", "theo1", "theoh"])
 def test_limits_cover_the_truth_as_often_as_they_claim(statistic, alpha):
     taus = {"theo1": [12, 48, 192, 576], "theoh": [3, 12, 48, 192, 576]}.get(statistic, [2, 8, 32, 128])
-    if statistic == "theoh" and alpha > 0:
-        taus = taus[:3]  # Under phase noise no one factor turns Theo1 into Avar, as its caveat says.
     factors = [round(tau / 0.75) if statistic == "theo1" else tau for tau in taus]
     truths = [noises.true_variance(statistic, alpha, m, POINTS) ** 0.5 for m in factors]
     covered = [

@@ -9,7 +9,18 @@ from importlib.metadata import version
 from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
-from paperclock.api import clocks, health, history, readings, records, reprocessings, scales, steering, stream
+from paperclock.api import (
+    clocks,
+    health,
+    history,
+    readings,
+    records,
+    reprocessings,
+    scales,
+    stability,
+    steering,
+    stream,
+)
 from paperclock.api.problems import answer_with_problems
 from paperclock.operations.runner import running_jobs
 from paperclock.operations.service import Service
@@ -23,6 +34,7 @@ ROUTERS = [
     records.router,
     stream.router,
     steering.router,
+    stability.router,
     reprocessings.router,
     health.router,
 ]

@@ -4,7 +4,7 @@ import shutil
 import tempfile
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import TYPE_CHECKING, Any, cast
 
@@ -156,6 +156,10 @@ def _of_clocks(
         against = None
     with progress(wanted.statistic) as report:
         comparison = compare(clocks, wanted, names, against, hat, read.tau0_s, report)
+    if is_history:
+        smoothed = "a history holds the filter's estimates, with less reading noise and white PM than the readings"
+        told = (replace(each, stability=each.stability.with_caveats(smoothed)) for each in comparison.curves)
+        comparison = replace(comparison, curves=tuple(told))
     say_what_was_read(summary)
     curves = {
         f"{each.clock} alone" if hat else f"{each.clock} against {each.against or 'the scale'}": each.stability

@@ -14,7 +14,8 @@ _DIFFERENCING = {2: np.array([1.0, -4, 6, -4, 1]), 3: np.array([-1.0, 6, -15, 20
 # Totvar's edf is b·T/τ − c (NIST Special Publication 1065).
 _TOTAL = {0: (1.5, 0.0), -1: (1.17, 0.22), -2: (0.93, 0.36)}
 # What the scatter of theobr's bias factor is worth, in degrees of freedom; from simulation.
-_BIAS_FACTOR_EDF = {2: 2000.0, 1: 50.0, 0: 18.0, -1: 14.0, -2: 12.0}
+# Under phase noise it also stands for the true factor's slow change with tau.
+_BIAS_FACTOR_EDF = {2: 100.0, 1: 50.0, 0: 18.0, -1: 14.0, -2: 12.0}
 _MOST_EXACT_LAGS = 32
 
 

@@ -122,7 +122,7 @@ def curve(record: Record, options: Options, caveats: Sequence[str] = (), progres
             f"gaps leave {options.statistic} no whole term at any tau asked for: "
             "use oadev, which needs the fewest points, a longer tau0, or a span with fewer gaps"
         )
-    said = (*caveats, *record.caveats, *_caveats(rows, options, record.tau0_s))
+    said = (*caveats, *record.caveats, *_caveats(rows, options, record))
     return Stability(options.statistic, record.tau0_s, options.confidence, tuple(points), said)
 
 
@@ -132,7 +132,9 @@ def _rows(record: Record, options: Options, progress: Progress) -> list[_Row]:
     if options.statistic != "theoh":
         longest = longest_factor(options.statistic, len(record))
         return _allan_rows(record, options.statistic, options.taus, longest, progress)
-    tenth = max(1, (len(record) - 1) // 10)
+    if len(record) < theo.FEWEST_POINTS_FOR_BIAS:
+        return _allan_rows(record, "oadev", options.taus, longest_factor("oadev", len(record)), progress)
+    tenth = (len(record) - 1) // 10
     rows = _allan_rows(record, "oadev", options.taus, tenth, part_of(progress, 0.0, 0.1))
     taus = options.taus
     if not isinstance(taus, str):
@@ -167,8 +169,8 @@ def _theo_rows(
     return [_Row(statistic, m, estimate, factor) for m, estimate in zip(factors.tolist(), estimates, strict=True)]
 
 
-def _caveats(rows: Sequence[_Row], options: Options, tau0_s: float) -> list[str]:
-    caveats = []
+def _caveats(rows: Sequence[_Row], options: Options, record: Record) -> list[str]:
+    caveats, tau0_s = [], record.tau0_s
     if options.remove_bias:
         caveats.append("Theo1's bias is removed by the paper's table for each noise type, which is rough")
     elif options.statistic == "theo1":
@@ -178,6 +180,8 @@ def _caveats(rows: Sequence[_Row], options: Options, tau0_s: float) -> list[str]
             f"Theo1's bias is removed by one factor from the data, {rows[-1].bias_factor:.3g} in variance, "
             "which suits the FM noise of the long taus: under other noise the curve strays from the Allan deviation"
         )
+    elif options.statistic == "theoh" and len(record) < theo.FEWEST_POINTS_FOR_BIAS:
+        caveats.append("the record is too short to show Theo1's bias, so this is oadev throughout")
     if sampled := [row for row in rows if row.estimate and row.estimate.sampled]:
         caveats.append(f"Theo1's inner sum is sampled from tau = {sampled[0].steps * tau0_s:g} s on, to bound the work")
     if lost := [row for row in rows if row.estimate is None]:

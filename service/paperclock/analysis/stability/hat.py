@@ -84,8 +84,10 @@ def _curve(points: Sequence[Point], pairs: Sequence[Stability]) -> Stability:
             "there the other clocks are too noisy, or too much alike, to show this one"
         )
     terms = [pair.points[0].terms for pair in pairs]
-    if min(terms) < max(terms):
+    if min(terms) < 0.99 * max(terms):
         caveats.append("gaps leave its pairs with different epochs, which the hat and its limits take to be alike")
+    elif min(terms) < max(terms) and not any("missing" in caveat for caveat in caveats):
+        caveats.append("a few points are missing from its pairs, and the terms that need them are left out")
     if any(point.bias_removed for point in points):
         caveats.append("Theo1's bias is removed by the factor of the clock's quietest pair")
     return Stability(pairs[0].statistic, pairs[0].tau0_s, pairs[0].confidence, tuple(points), tuple(caveats))
