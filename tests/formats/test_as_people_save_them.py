@@ -41,6 +41,7 @@ SAME = {
     "excel's sep line": "sep=;\n" + CLEAN.replace(",", ";"),
     "title": lines("Clock room, March 2026", "Date: 2026-03-14,,,", "", HEADER, *ROWS),
     "title that begins with a number": lines("53230A log", "2026 campaign", HEADER, *ROWS),
+    "title that is a date": lines("2026-03-14,,,", HEADER, *ROWS),
     "units row": lines(HEADER, ",,ns,ns", *ROWS),
     "comments": lines("# log", HEADER, ROWS[0] + " # door open, 3 min", "% hm", "// so", *ROWS[1:]),
     "header in a comment": "# " + CLEAN,

@@ -67,6 +67,12 @@ def test_tempo2(read):
     assert "line 6" in found.warnings
 
 
+def test_a_unit_that_a_format_overrules_is_pointed_out(read):
+    found = read("# UTC(obs) UTC(GPS) from the site's log\n61100 1e-6\n", unit="ns")
+    assert found.pairs == {START: [("UTC(GPS)", "UTC(obs)", 1000)]}
+    assert "--unit is not used" in found.warnings
+
+
 BIPM = (
     "61100 10002 1350001     -12.5 1350002           1400003 -999999.9 1400004       0.0 1400005       5.0\n"
     "61100 10002 1400006   1234567\n"

@@ -102,6 +102,7 @@ def test_a_day_above_twelve_settles_the_order(read):
         ("elapsed,Cs1\n0,1\n", {}, ["--start"]),
         ("mjd,Cs1\n61100,1\n,2\n", {}, ["line 3"]),
         ("61100,1\n", {}, ["line 1", "--columns"]),
+        ("mjd,from,to,ti\n61100,H1,H2,1\n61101,H1,H2,2\n", {}, ["line 1", "'from' holds no numbers", "--columns"]),
         ("mjd,Cs1,Cs1\n61100,1,2\n", {}, ["line 1", "two columns"]),
         ("mjd,Cs1,Cs2\n61100,1,2\n61101,1\n61102,1,2\n", {}, ["line 3", "2 cells"]),
         ("mjd,H1,Cs1\n61100,1,2\n", {}, ["line 2", "its own reading"]),
@@ -147,6 +148,13 @@ def test_files_in_any_order_merge_across_chunks(read, monkeypatch):
     shuffled = [second * 7919 % 6000 for second in range(1000)]
     parts = [range(0, 6000, 2), range(5999, 0, -2), shuffled]
     assert read(*map(big_table, parts), reference="H").pairs == read(big_table(range(6000)), reference="H").pairs
+
+
+def test_too_many_rows_out_of_order_are_refused_and_not_held(read, refusal, monkeypatch):
+    monkeypatch.setattr(unpacking, "PIECE_BYTES", 2000)
+    monkeypatch.setattr(spool, "_MOST_ROWS_OUT_OF_ORDER", 1000)
+    assert read(big_table(range(2000)), reference="H").summary.epochs == 2000
+    assert "sort the rows" in refusal(big_table([7] * 2000), reference="H")
 
 
 @pytest.mark.parametrize("step", [1, -1])

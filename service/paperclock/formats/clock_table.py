@@ -1,5 +1,8 @@
 """Tables of readings, wide or long: which lines are rows, and which header each falls under."""
 
+import re
+from itertools import islice
+
 from paperclock.formats.cells import is_time
 from paperclock.formats.layout import names_a_time
 from paperclock.formats.numbers import is_number
@@ -10,6 +13,7 @@ from paperclock.formats.table_head import HeadLine, find_head
 from paperclock.formats.text import Lines
 
 _SAMPLE_ROWS = 200
+_NO_ROW = re.compile(r"\n(?![ \t]*[0-9])")
 
 
 class TableParser:
@@ -20,12 +24,13 @@ class TableParser:
         self._body = self._body_under(self._head.header, self._head.first_row, head)
         # Where logs were joined, a header with other clocks may end one chunk and its rows begin the next.
         self._new_header: HeadLine | None = None
+        self._known_texts = {tuple(each.cells) for each in [*self._head.titles, self._head.units] if each}
         self.row_is_whole_epoch = self._body.is_wide
         source.summary.skip("above the header", sum(not title.commented for title in self._head.titles))
 
     def _body_under(self, header: HeadLine, first_row: list[str], lines: Lines) -> TableBody:
-        texts = [text for line, text in lines if line > header.line and _starts_as_a_row(text)][:_SAMPLE_ROWS]
-        sample = [first_row, *map(self._dialect.split, texts)]
+        texts = (text for line, text in lines if line > header.line and _starts_as_a_row(text))
+        sample = [first_row, *map(self._dialect.split, islice(texts, _SAMPLE_ROWS))]
         return TableBody(self._head, header, sample, self._source, self._clocks)
 
     def feed(self, lines: Lines) -> Rows:
@@ -38,7 +43,7 @@ class TableParser:
     def _plain_columns(self, lines: Lines) -> list[list[str]] | None:
         """The quick way, for lines that are all rows, with no quotes or comments."""
         delimiter, width, joined = self._dialect.delimiter, self._body.width, "\n".join(lines.texts)
-        if '"' in joined or "#" in joined or "\0" in joined or not all(map(_starts_as_a_row, lines.texts)):
+        if '"' in joined or "#" in joined or "\0" in joined or not lines or _NO_ROW.search("\n" + joined):
             return None
         if delimiter is None:
             if ":" in joined and len(self._dialect.split(lines.texts[0])) != len(lines.texts[0].split()):
@@ -104,8 +109,7 @@ class TableParser:
 
     def _is_text(self, other: HeadLine, text: str) -> bool:
         """Whether a line is a title or a remark, which can hold no reading."""
-        known = [*self._head.titles, *filter(None, [self._head.units])]
-        if any(other.cells == each.cells for each in known):
+        if tuple(other.cells) in self._known_texts:
             return True
         has_time = self._dialect.delimiter is not None and any(map(is_time, other.cells))
         if has_time or any(map(is_number, other.cells)):

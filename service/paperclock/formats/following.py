@@ -102,6 +102,8 @@ class Follower:
         if len(rows):
             later = (_Held(each.rows[each.rows["epoch_us"] > ready_us], each.seen_s) for each in self._held)
             self._held = [each for each in later if len(each.rows)]
+            if self._released_us == _NEVER_US:
+                self._doubt_flags()
             self._released_us = int(rows["epoch_us"][-1])
             self._recent = join_rows([self._recent, rows])[-_ROWS_REMEMBERED:]
             rows = self._merged(rows)
@@ -110,6 +112,13 @@ class Follower:
         position = np.zeros(len(self._clocks.names), np.int64)
         position[used] = np.arange(len(used))
         return as_readings(rows, [self._clocks.names[number] for number in used], position)
+
+    def _doubt_flags(self) -> None:
+        """Only a warning: the clock may be in a log that has yet to begin."""
+        try:
+            self._merger.check_flags()
+        except InputError as error:
+            self._summary.warn(str(error))
 
     def _merged(self, rows: Rows) -> Rows:
         """An epoch with two values for one reading is reported and left out, and the others go on."""

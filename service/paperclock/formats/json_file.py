@@ -68,6 +68,8 @@ class JsonParser:
             except (ValueError, TypeError, KeyError, AttributeError, OverflowError, RecursionError):
                 fault = "this is not an epoch with differences_ns or pairs, or a row of a history"
                 raise source.bad_row(line, fault) from None
+            if "clock" in item and "history" not in source.summary.formats:
+                source.summary.found("history")
             number_a = clocks.number if item.get("pairs") else clocks.reference
             found += [
                 (epoch_us, number_a(a, source, line), clocks.number(b, source, line), ns, line) for a, b, ns in pairs

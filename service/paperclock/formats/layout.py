@@ -5,7 +5,7 @@ from dataclasses import dataclass, field
 
 from paperclock.formats.cells import is_time
 from paperclock.formats.numbers import is_gap, is_number
-from paperclock.formats.rows import lone_clock_name
+from paperclock.formats.rows import LONGEST_NAME, lone_clock_name
 from paperclock.formats.source import Source, shown
 from paperclock.formats.summary import listing
 
@@ -61,6 +61,8 @@ def read_heading(cell: str) -> Heading:
     """A leading apostrophe, a spreadsheet's mark for text, makes the rest a clock's name whatever it says."""
     if cell.startswith("'"):
         return Heading(cell[1:])
+    if len(cell) > LONGEST_NAME:
+        return Heading(cell)
     name, unit = cell, None
     if match := _UNIT_AT_END.fullmatch(name):
         name, unit = match[1], unit_named(next(filter(None, match.groups()[1:])))

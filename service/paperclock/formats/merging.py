@@ -45,9 +45,9 @@ class Merger:
         chosen += [] if reference is None else [reference]
         choosing = bool(self._options.clock_names)
         if choosing:
-            # Early, so that a clock which is not wanted cannot be the cause of a refusal.
-            rows = rows[np.isin(rows["b"], chosen) | ~np.isin(rows["a"], [*clocks.bases, *clocks.references] )
-                        | np.isin(rows["b"], list(clocks.references))]  # fmt: skip
+            # Early, so that an unwanted clock causes no refusal; but it may be a link in a chain of pairs.
+            may_link = ~np.isin(rows["a"], [*clocks.bases, *clocks.references])
+            rows = rows[may_link | np.isin(rows["b"], [*chosen, *clocks.references])]
         rows = self._once_each(rows, summary)
         if clocks.bases:
             rows = self._once_each(without_bases(rows, list(clocks.bases), self._ranks(reference)), summary)

@@ -3,6 +3,8 @@
 import math
 import re
 from collections.abc import Iterable, Sequence
+from contextlib import suppress
+from itertools import islice
 
 import numpy as np
 
@@ -41,7 +43,8 @@ class NumberReader:
         self._grouping = self._mark is not None
         self._semicolons = delimiter == ";"
         if self._mark is None:
-            texts = [_normal(cell) for cell in sample if ("," in cell or "." in cell) and is_number(cell)]
+            marked = islice((cell for cell in sample if "," in cell or "." in cell), 500)
+            texts = [_normal(cell) for cell in marked if is_number(cell)]
             sure = [text for text in texts if not _EITHER_WAY.fullmatch(text)]
             marks = {text[max(text.rfind("."), text.rfind(","))] for text in sure if not _only_groups(text)}
             if not marks and self._semicolons and any("," in text for text in texts):
@@ -66,10 +69,11 @@ class NumberReader:
             if "." in joined:
                 return None
             cells = joined.replace(",", ".").split("\n") if cells else cells
-        try:
-            return np.fromiter(map(float, [c or "nan" for c in cells] if "" in cells else cells), float, len(cells))
-        except ValueError:
-            return None
+        with suppress(ValueError):
+            return np.fromiter(map(float, cells), float, len(cells))
+        with suppress(ValueError):
+            return np.array([math.nan if cell.strip().lower() in GAPS else float(cell) for cell in cells])
+        return None
 
     def one(self, cell: str, line: int) -> float:
         value = float(self.plain(cell, line))

@@ -32,6 +32,8 @@ _PARSERS: dict[str, Callable[[Lines, Source, Clocks], Parser]] = {
     "stable32": Stable32Parser,
     "ticc": TiccParser,
 }
+_FIXED_UNITS = {"json": "ns", "rinex": "s", "tempo2": "s", "bipm": "ns", "ticc": "s"}
+_LONGEST_HEAD = 5000
 
 
 def detect_format(head: Lines, options: ReadOptions) -> str:
@@ -66,7 +68,9 @@ class FileParser:
         if not any(text.strip() for text in head.texts):
             raise source.no_rows("the file is empty: check that it is the right one")
         name = "json" if source.place_word == "item" else detect_format(head, source.options)
-        self._parser = _PARSERS[name](head, source, clocks)
+        self._parser = _PARSERS[name](head[:_LONGEST_HEAD], source, clocks)
+        if source.options.unit not in (None, unit := _FIXED_UNITS.get(name, source.options.unit)):
+            source.warn(None, f"it is read as {name}, which is in {unit}, so --unit is not used: see --format")
         self.row_is_whole_epoch = self._parser.row_is_whole_epoch
 
     def feed(self, lines: Lines) -> Iterator[Rows]:
@@ -80,10 +84,11 @@ class FileParser:
 
     def _checked(self, lines: Lines) -> Rows:
         rows = self._parser.feed(lines)
-        for row in rows[np.abs(rows["ns"]) > LARGEST_READING_NS][:1]:
+        size_ns = np.abs(rows["ns"])
+        for row in rows[np.flatnonzero(size_ns > LARGEST_READING_NS)[:1]]:
             raise self._source.bad_row(row["line"], f"{row['ns']:g} ns is beyond ±1e12 ns (is --unit right?)")
         itself = rows["a"] == rows["b"]
-        for row in rows[itself & (np.abs(rows["ns"]) > 0)][:1]:
+        for row in rows[np.flatnonzero(itself & (size_ns > 0))[:1]]:
             name = shown(self._clocks.names[row["a"]])
             raise self._source.bad_row(row["line"], f"{name} is the reference, yet its own reading is not 0 or empty")
         rows["ns"][itself] = np.nan

@@ -17,7 +17,8 @@ Rows = NDArray[Any]
 # What the scale is called when a history is read back.
 SCALE_NAME = "scale"
 
-_MOST_NAMES = 5000
+MOST_NAMES = 5000
+LONGEST_NAME = 200
 
 
 def make_rows(epoch_us: ArrayLike, a: ArrayLike, b: ArrayLike, ns: ArrayLike, line: ArrayLike) -> Rows:
@@ -52,10 +53,12 @@ class Clocks:
 
     def number(self, name: str, source: Source, line: int) -> int:
         if name not in self._numbers:
-            if not name or not name.isprintable():
+            if source.guessed_code_page and not name.isprintable():
+                raise source.error(line, f"{shown(name)} is not UTF-8 or Windows-1252: pass --encoding")
+            if not 0 < len(name) <= LONGEST_NAME or not name.isprintable():
                 raise source.bad_row(line, f"{shown(name)} is not a clock's name")
-            if len(self.names) >= _MOST_NAMES:
-                raise source.error(line, f"there are over {_MOST_NAMES} clocks: check which columns hold the names")
+            if len(self.names) >= MOST_NAMES:
+                raise source.error(line, f"there are over {MOST_NAMES} clocks: check which columns hold the names")
             if source.guessed_code_page and not name.isascii():
                 source.warn(line, f"not UTF-8, so {shown(name)} is read as Windows-1252: if wrong, pass --encoding")
             self._numbers[name] = len(self.names)

@@ -22,7 +22,7 @@ from paperclock.formats.times import TimeReader
 STABLE32_ZERO = 1e-99
 
 _MOST_POINTS = 10**8
-_SETTING = re.compile(r"[#\s]*(type|tau|clock|reference|addend|multiplier)\s*:\s*(.*?)\s*", re.IGNORECASE)
+_SETTING = re.compile(r"[#\s]*(type|tau|clock|reference|addend|multiplier)\s*:\s*(.*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
@@ -121,8 +121,8 @@ class SeriesParser:
         lines = lines[sum(number < self._first_line for number in lines.numbers[:1000]) :]
         tags: Sequence[str] = ()
         numbers = lines.numbers
-        values = self._numbers.all_plain(lines.texts) if self._width == 1 and "" not in lines.texts else None
-        if values is None or not (np.abs(values) < 1e37).all():
+        values = self._numbers.all_plain(lines.texts) if self._width == 1 and all(map(str.strip, lines.texts)) else None
+        if values is None or (np.abs(values) > 1e37).any():
             rows = [(line, cells) for line, text in lines if (cells := self._cells(line, text))]
             numbers = [line for line, _ in rows]
             self._doubt_holes(lines, numbers)

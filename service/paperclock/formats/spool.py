@@ -7,9 +7,11 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from paperclock.errors import TooLargeError
 from paperclock.formats.rows import ROW, Rows, join_rows
 
 _IN_MEMORY_BYTES = 2**24
+_MOST_ROWS_OUT_OF_ORDER = 5_000_000
 
 
 @dataclass(frozen=True)
@@ -41,6 +43,9 @@ class Spool:
         for block, horizon_us in zip(blocks, horizons_us, strict=False):
             self._file.seek(block.position)
             waiting.append(np.frombuffer(self._file.read(block.size), ROW))
+            if sum(map(len, waiting)) > _MOST_ROWS_OUT_OF_ORDER:
+                count = f"{_MOST_ROWS_OUT_OF_ORDER:,}"
+                raise TooLargeError(f"over {count} readings are out of time order or repeated: sort the rows by time")
             cuts = [int(np.searchsorted(rows["epoch_us"], horizon_us)) for rows in waiting]
             ready = [rows[:cut] for rows, cut in zip(waiting, cuts, strict=True) if cut]
             waiting = [rows[cut:] for rows, cut in zip(waiting, cuts, strict=True) if cut < len(rows)]

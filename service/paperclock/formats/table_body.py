@@ -9,10 +9,10 @@ from paperclock.arrays import Ints
 from paperclock.epochs import SECOND_US
 from paperclock.formats.cells import from_text, trimmed
 from paperclock.formats.layout import ValueColumn, find_layout, unit_named
-from paperclock.formats.numbers import NumberReader, shift_decimal
+from paperclock.formats.numbers import NumberReader, is_gap, is_number, shift_decimal
 from paperclock.formats.options import POWER_OF_TEN_TO_NS
-from paperclock.formats.rows import SCALE_NAME, Clocks, Rows, make_rows, needed_reference, no_rows
-from paperclock.formats.source import Source
+from paperclock.formats.rows import MOST_NAMES, SCALE_NAME, Clocks, Rows, make_rows, needed_reference, no_rows
+from paperclock.formats.source import Source, shown
 from paperclock.formats.table_head import HeadLine, TableHead
 from paperclock.formats.times import TimeReader, seconds_of_day
 
@@ -34,9 +34,18 @@ class TableBody:
         if given and not len(trimmed(example)) <= len(names) <= max(len(example), len(header.cells)):
             cure = "name each, with - for one to skip"
             raise source.error(header.line + 1, f"--columns has {len(given)} names for {len(example)} columns: {cure}")
+        if len(names) > MOST_NAMES:
+            raise source.error(header.line, f"there are over {MOST_NAMES} columns: give a row an epoch")
         self.width = len(names)
         layout = self._layout = find_layout(names, (example + [""] * self.width)[: self.width], source, header.line)
         self.is_wide = layout.b is None
+        for column in layout.values:
+            cells = {row[column.at] for row in sample if column.at < len(row)}
+            if len({tuple(row) for row in sample[:3]}) > 1 and not any(is_number(c) or is_gap(c) for c in cells):
+                cure = (
+                    "if it names clocks, call it reference, a, b or clock; if not, skip it with --clocks or --columns"
+                )
+                raise source.error(header.line, f"the column {shown(names[column.at])} holds no numbers: {cure}")
         self._times = TimeReader(source, layout.time_kind, layout.zone)
         values = (row[column.at] for row in sample for column in layout.values if column.at < len(row))
         self._numbers = NumberReader(source, values, head.dialect.delimiter)
@@ -95,6 +104,8 @@ class TableBody:
 
     def _names(self, cells: Sequence[str], lines: Sequence[int]) -> Ints:
         name_of = {cell: from_text(cell.strip()) for cell in set(cells)}
+        if len(name_of) == 1:
+            return np.full(len(cells), self._clocks.number(name_of[cells[0]], self._source, lines[0]))
         return self._clocks.numbers([name_of[cell] for cell in cells], self._source, lines)
 
     def _epochs(self, columns: Columns, lines: Sequence[int]) -> Ints:

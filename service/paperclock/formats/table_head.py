@@ -5,7 +5,7 @@ from dataclasses import dataclass, replace
 
 from paperclock.formats.cells import COMMENT_MARKS, find_delimiter, is_comment, is_datum, is_time, split_cells, trimmed
 from paperclock.formats.layout import names_a_time, unit_named
-from paperclock.formats.numbers import is_gap, is_number
+from paperclock.formats.numbers import is_number
 from paperclock.formats.source import Source
 from paperclock.formats.text import Lines
 
@@ -61,7 +61,7 @@ def find_head(lines: Lines, source: Source) -> TableHead:
     above: list[HeadLine] = []
     for line, text in lines:
         each = dialect.heading(line, text)
-        if not each.commented and _is_row(dialect.split(text), dialect):
+        if not each.commented and _is_row(dialect.split(text), above):
             break
         above += [each] if each.cells else []
     else:
@@ -80,15 +80,15 @@ def find_head(lines: Lines, source: Source) -> TableHead:
     return TableHead(dialect, header, units, titles, dialect.split(text))
 
 
-def _is_row(cells: list[str], dialect: Dialect) -> bool:
+def _is_row(cells: list[str], above: list[HeadLine]) -> bool:
     """Whether these are data, and not a title or a header, in which clocks may have numbers for names."""
     filled = [cell for cell in cells if cell]
     if len(cells) < 2 or not filled or names_a_time(filled[:1]):
         return False
     if is_datum(filled[0]):
-        return any(is_number(cell) or is_gap(cell) for cell in cells[1:]) or (
-            dialect.delimiter is not None and any(map(_is_tag, filled))
-        )
+        # With no value in it, a line that begins with a date is a title, unless a header has just been.
+        follows_header = any(names_a_time(each.cells) and len(each.cells) > 1 for each in above[-2:])
+        return any(map(is_number, cells[1:])) or follows_header or (is_number(filled[0]) and any(map(is_time, filled)))
     return not names_a_time(cells) and any(map(_is_tag, filled)) and sum(map(is_datum, filled)) > 1
 
 
@@ -102,12 +102,13 @@ def _choose_header(above: list[HeadLine], fewest: int, most: int, dialect: Diale
     by_blanks = dialect.delimiter is None
     above = [each for each in above if len(each.cells) > 1]
     fitting = [each for each in above if fewest <= len(each.cells) and (len(each.cells) <= most or not by_blanks)]
-    named = [each for each in above if names_a_time(each.cells)]
+    # Any sentence parts into cells at its blanks, so with --columns it is safer taken as a title.
+    plain = [] if by_blanks and source.options.columns else [each for each in above if not each.commented]
     for candidates in (
-        [each for each in fitting if each in named and not each.commented],
-        [each for each in fitting if each in named],
-        [each for each in named if not each.commented and not (by_blanks and source.options.columns)],
-        [each for each in fitting if not each.commented and not (by_blanks and source.options.columns)],
+        [each for each in fitting if names_a_time(each.cells) and not each.commented],
+        [each for each in fitting if names_a_time(each.cells)],
+        [each for each in plain if names_a_time(each.cells)],
+        [each for each in fitting if plain and not each.commented],
     ):
         if candidates:
             return candidates[-1]

@@ -12,8 +12,9 @@ from paperclock.formats.source import Source, shown
 from paperclock.formats.text import Lines
 from paperclock.formats.times import TimeReader
 
-# A third word is TEMPO2's "badness" of the file.
+# A number after the names is TEMPO2's "badness" of the file.
 _HEADER = re.compile(r"\s*#\s*([^\s#]+)\s+([^\s#]+)(?:\s+[\d.]+)?\s*(?:#.*)?")
+_HEADER_WITH_REMARK = re.compile(r"\s*#\s*(\S+)\s+(\S+)\s.*")
 _TIME_SCALE = re.compile(r"(UTC|TAI|TT|TA|GPS)(\(.*\))?", re.IGNORECASE)
 # Files are padded with rows near MJD 0 and at 99999, so that TEMPO2 never extrapolates.
 _REAL_MJDS = (15_020, 99_998)
@@ -24,6 +25,9 @@ def _header(head: Lines) -> tuple[int, str, str] | None:
     filled = [(line, text) for line, text in head[:200] if text.strip()]
     for count, (line, text) in enumerate(filled):
         match = _HEADER.fullmatch(text)
+        remarked = _HEADER_WITH_REMARK.fullmatch(text) if count == 0 else None
+        if remarked and all(map(_TIME_SCALE.fullmatch, remarked.groups())):
+            match = remarked
         if not match or names_a_time([match[1]]):
             continue
         if count == 0 or any(_TIME_SCALE.fullmatch(name) for name in match.groups()):

@@ -141,11 +141,11 @@ def split_lines(pieces: Iterable[str], source: Source) -> Iterator[Lines]:
 
 
 def peek(chunks: Iterator[Lines], count: int = 1000) -> tuple[Lines, Iterator[Lines]]:
-    """A file's first lines (`count` or more, if it has them), and all of its chunks still to come."""
+    """A file's first lines (`count` or more, unless they are few or huge), and all of its chunks still to come."""
     taken: list[Lines] = []
     for lines in chunks:
         taken.append(lines)
-        if sum(map(len, taken)) >= count:
+        if sum(map(len, taken)) >= count or sum(len(text) for each in taken for text in each.texts) > 4 * LONGEST_LINE:
             break
 
     def again() -> Iterator[Lines]:

@@ -116,7 +116,7 @@ class Outbox:
                 if len(part) > 1:
                     waiting += halves(part)[::-1]
                 else:
-                    warn(f"the readings of {format_epoch(int(part.epoch_us[0]))} came too late and are not in: {error}")
+                    warn(f"an epoch came too late, or is not as the scale has it, and is not sent: {error}")
                     named += 1
         if waiting:
             span = f"{format_epoch(int(waiting[-1].epoch_us[0]))} to {format_epoch(int(readings.epoch_us[-1]))}"
