@@ -46,7 +46,8 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
         # The setting is read while decorating; a user's own numba code keeps its own folder.
         users_folder, numba.config.CACHE_DIR = numba.config.CACHE_DIR, str(cache_folder())
         try:
-            return cast(Function, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+            dispatcher = numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function)
+            return cast(Function, _once_for_all_constants(dispatcher))
         finally:
             numba.config.CACHE_DIR = users_folder
 
@@ -56,4 +57,11 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
 def inner(function: Function) -> Function:
     """For a function that only compiled code calls. It may not allocate, and in return counts no references."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, numba.njit(**options)(function))
+    return cast(Function, _once_for_all_constants(numba.njit(**options)(function)))
+
+
+def _once_for_all_constants(dispatcher: Any) -> Any:
+    """numba would compile a callee again for each constant passed to it, which slows the first start."""
+    if template_for := getattr(dispatcher, "get_call_template", None):
+        dispatcher.get_call_template = lambda args, kws: template_for(tuple(map(numba.types.unliteral, args)), kws)
+    return dispatcher

@@ -54,8 +54,7 @@ def calibrate(state: ScaleState, calibration: Calibration, past: Past) -> tuple[
     records, gained_ns_per_day = kalman.clocks, -gain * too_fast_ns_per_day
     started = (records["entered"] | records["knows_time"]).astype(bool)
     records["rate_ns_per_day"][started] -= gained_ns_per_day
-    for run in ("gaining", "losing"):
-        records[run]["first_rate_ns_per_day"] -= gained_ns_per_day
+    records["runs"]["first_rate_ns_per_day"] -= gained_ns_per_day
     return state.after(kalman, state.setup), gained_ns_per_day, float(np.sqrt(gain * variance))
 
 

@@ -100,6 +100,6 @@ def _change_sides(state: ScaleState, kalman: Filter, index: int) -> None:
     record["monitored"] = not record["monitored"]
     for field in ("entered", "suspect", "misses", "probation"):
         record[field] = 0
-    record["gaining"]["excess"] = record["losing"]["excess"] = 0.0
+    record["runs"]["excess"] = 0.0
     if record["status"] != columns.MISSING:
         record["status"] = columns.MONITORED if record["monitored"] else columns.LEARNING

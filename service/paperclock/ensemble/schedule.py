@@ -20,6 +20,5 @@ def carry_out(kalman: Filter, setup: Setup, due: Scheduled) -> Setup:
         record["offset_ns"] += due.motion.time_at_ns(latest_us)
         record["rate_ns_per_day"] += (rate_ns_per_day := due.motion.rate_at_ns_per_day(latest_us))
         record["drift_ns_per_day2"] += due.motion.drift_ns_per_day2
-        for run in ("gaining", "losing"):
-            record[run]["first_rate_ns_per_day"] += rate_ns_per_day
+        record["runs"]["first_rate_ns_per_day"] += rate_ns_per_day
     return setup

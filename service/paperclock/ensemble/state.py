@@ -10,7 +10,7 @@ import numpy as np
 from paperclock.arrays import Flags, Floats
 from paperclock.definitions import Clock, Definition, Initial, Settings
 from paperclock.ensemble.columns import MISSING
-from paperclock.ensemble.kernel.layout import CLOCK, FIRST_CLOCK, NOBODY, SCALE, Filter, with_scratch
+from paperclock.ensemble.kernel.layout import CLOCK, FIRST_CLOCK, NOBODY, NOISIER, QUIETER, SCALE, Filter, with_scratch
 from paperclock.ensemble.motion import Motion
 from paperclock.errors import ConflictError, NotFoundError
 from paperclock.fields import Model
@@ -122,8 +122,8 @@ def write_levels(record: Any, clock: Clock) -> None:
     """New levels also end whatever was concluded about the old ones."""
     for field, level in zip(("white_pm", "white_fm", "walk_fm", "walk_drift"), clock.levels, strict=True):
         record[f"{field}_variance"] = level**2
-    record["noise_factor"], record["told_of_noise"] = 1.0, 0
-    record["noisier"]["excess"] = record["quieter"]["excess"] = 0.0
+    record["noise_factor"], record["told_of_noise"], record["reviewing"] = 1.0, 0, 0
+    record["runs"]["excess"][[NOISIER, QUIETER]] = 0.0
 
 
 def write_newcomer(record: Any, clock: Clock) -> None:

@@ -99,8 +99,8 @@ def _wander_ns(levels: Levels, start: Floats, days: Floats, generator: np.random
     time_kicks += drift_walk * days**2 * (b0 / 6 + b1 / 48**0.5 + b2 / 720**0.5)
 
     def summed(first: float, steps: Floats) -> Floats:
-        return first + np.concatenate([[0.0], np.cumsum(steps)])
+        return np.asarray(first + np.concatenate([[0.0], np.cumsum(steps)]))
 
     drift = summed(start[2], drift_kicks)[:-1]
     rate = summed(start[1], days * drift + rate_kicks)[:-1]
-    return summed(start[0], days * (rate + days * drift / 2) + time_kicks)
+    return summed(start[0], time_kicks + days * (rate + days * drift / 2))

@@ -5,6 +5,7 @@ from typing import Any
 from paperclock.arrays import Floats
 from paperclock.compiled import compiled, inner
 from paperclock.ensemble.kernel.layout import FIRST_CLOCK, GAIN, TRUE, is_inside, row_of
+from paperclock.ensemble.kernel.rows import eliminate
 
 
 @inner
@@ -32,19 +33,11 @@ def copy_row(covariance: Floats, row: int, cross: Floats) -> float:
 
 
 @inner
-def add_scaled(total: Floats, share: float, values: Floats) -> None:
-    for column in range(len(total)):
-        total[column] += share * values[column]
-
-
-@inner
 def mean_difference(clocks: Any, covariance: Floats, state: int, cross: Floats) -> float:
     """The scale's error less the pivot's, in one state: its covariances into `cross`; returns its variance."""
     for column in range(len(cross)):
         cross[column] = 0.0
-    for index in range(len(clocks)):
-        if clocks[index].weight != 0:
-            add_scaled(cross, clocks[index].weight, covariance[row_of(index) + state])
+    eliminate(cross, clocks.weight, covariance[FIRST_CLOCK + state :: 3], len(clocks), -1.0, 0)
     variance = 0.0
     for index in range(len(clocks)):
         variance += clocks[index].weight * cross[row_of(index) + state]

@@ -11,7 +11,8 @@ import numpy as np
 
 from paperclock.arrays import Floats
 from paperclock.compiled import inner
-from paperclock.ensemble.kernel.layout import ACCEPT, INNOVATION, NOBODY, SPARE, UNUSED, Filter, row_of
+from paperclock.ensemble.kernel.layout import ACCEPT, INNOVATION, NOBODY, UNUSED, Filter, row_of
+from paperclock.ensemble.kernel.rows import eliminate
 
 
 @inner
@@ -36,23 +37,18 @@ def surprise_ns(clocks: Any, seen: Any, first: int, second: int) -> float:
 
 @inner
 def cholesky(matrix: Floats, values: Floats, factored: int, rows: int) -> None:
-    """Factor the first rows in place, solving `values` along. Later rows keep their Schur complement."""
+    """Factor the first rows of an upper triangle in place, solving `values` along. The rest keep their remainder."""
     for row in range(rows):
-        line = matrix[row]
-        for column in range(row + 1):
-            above, total = matrix[column], line[column]
-            for earlier in range(min(column, factored)):
-                total -= line[earlier] * above[earlier]
-            if column == row:
-                # Rounding, or clocks declared noiseless, must not leave a variance at or below zero.
-                total = max(total, 1e-15 * line[column], 1e-24)
-                line[column] = sqrt(total) if row < factored else total
-            else:
-                line[column] = total / above[column] if column < factored else total
-        total = values[row]
-        for earlier in range(min(row, factored)):
-            total -= line[earlier] * values[earlier]
-        values[row] = total / line[row] if row < factored else total
+        earlier, variance, value = min(row, factored), matrix[row, row], values[row]
+        for above in range(earlier):
+            variance -= matrix[above, row] * matrix[above, row]
+            value -= matrix[above, row] * values[above]
+        # Rounding, or clocks declared noiseless, must not leave a variance at or below zero.
+        variance = max(variance, 1e-15 * matrix[row, row], 1e-24)
+        diagonal = sqrt(variance) if row < factored else variance
+        inverse = 1 / diagonal if row < factored else 1.0
+        eliminate(matrix[row, :rows], matrix[:, row], matrix, earlier, inverse, row + 1)
+        matrix[row, row], values[row] = diagonal, value * inverse
 
 
 @inner
@@ -99,7 +95,7 @@ def factor(kalman: Filter) -> None:
         clock = row_clock[row]
         own, root = phases[clock], phases[seen[clock].root]
         innovation[row] = surprise_ns(clocks, seen, clock, seen[clock].root)
-        for column in range(row + 1):
+        for column in range(row, rows):
             other = row_clock[column]
             matrix[row, column] = (own[other] - root[other]) - (own[seen[other].root] - root[seen[other].root])
     cholesky(matrix, innovation, accepted, rows)
@@ -118,39 +114,18 @@ def factor(kalman: Filter) -> None:
 def _test_accepted(kalman: Filter) -> None:
     """Solve every clock's signature A against the factor at once; a column of `square` is one clock's."""
     seen, matrix, solved = kalman.seen, kalman.factor, kalman.square
-    innovation, count = kalman.vectors[INNOVATION], len(kalman.seen)
-    sums = kalman.vectors[SPARE]
-    information, score = sums[:count], sums[count : 2 * count]
-    for index in range(count):
-        information[index] = score[index] = 0.0
-    for row in range(kalman.epoch[0].accepted_rows):
+    innovation, accepted = kalman.vectors[INNOVATION], kalman.epoch[0].accepted_rows
+    for row in range(accepted):
         line, clock = solved[row], kalman.row_clock[row]
-        for index in range(count):
+        for index in range(len(seen)):
             line[index] = 0.0
         line[clock], line[seen[clock].root] = 1.0, -1.0
-        solve_row(matrix[row], solved, row, line)
-        inverse, value = 1 / matrix[row, row], innovation[row]
-        for index in range(count):
-            line[index] *= inverse
-            information[index] += line[index] * line[index]
-            score[index] += line[index] * value
-    for index in range(count):
-        if seen[index].action == ACCEPT and information[index] > 0:
-            seen[index].error_variance = 1 / information[index]
-            seen[index].error_ns = score[index] * seen[index].error_variance
-            seen[index].z = score[index] * sqrt(seen[index].error_variance)
-
-
-@inner
-def solve_row(shares: Floats, rows: Floats, count: int, line: Floats) -> None:
-    """Take `shares` of the first `count` rows off a line, four at a time so that it is stored less often."""
-    whole = count - count % 4
-    for row in range(0, whole, 4):
-        s0, s1, s2, s3 = shares[row], shares[row + 1], shares[row + 2], shares[row + 3]
-        r0, r1, r2, r3 = rows[row], rows[row + 1], rows[row + 2], rows[row + 3]
-        for column in range(len(line)):
-            line[column] -= (s0 * r0[column] + s1 * r1[column]) + (s2 * r2[column] + s3 * r3[column])
-    for row in range(whole, count):
-        share, values = shares[row], rows[row]
-        for column in range(len(line)):
-            line[column] -= share * values[column]
+        eliminate(line, matrix[:, row], solved, row, 1 / matrix[row, row], 0)
+    for index in range(len(seen)):
+        information = score = 0.0
+        for row in range(accepted):
+            information += solved[row, index] * solved[row, index]
+            score += solved[row, index] * innovation[row]
+        if seen[index].action == ACCEPT and information > 0:
+            seen[index].error_variance = variance = 1 / information
+            seen[index].error_ns, seen[index].z = score * variance, score * sqrt(variance)

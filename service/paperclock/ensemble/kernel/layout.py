@@ -43,13 +43,14 @@ SCALE = _record(
 )
 # One side of a CUSUM test: its sum, and what has been gathered since the sum was last zero.
 RUN = _record("began_us count", "excess total days first_rate_ns_per_day")
+GAINING, LOSING, NOISIER, QUIETER, REVIEW = range(5)
 CLOCK = _record(
     "monitored entered knows_time knows_rate had_rate has_initial_offset has_initial_rate time_set_us status "
-    "misses usual_misses probation suspect suspect_us told_of_noise",
+    "misses usual_misses probation suspect suspect_us reviewing told_of_noise",
     "offset_ns rate_ns_per_day drift_ns_per_day2 weight white_pm_variance white_fm_variance walk_fm_variance "
     "walk_drift_variance noise_factor held_ns held_variance",
     ("prior_variance", "<f8", 3),
-    *((name, RUN) for name in ("gaining", "losing", "noisier", "quieter")),
+    ("runs", RUN, 5),
 )
 
 # The rest is scratch, good for one epoch.
@@ -76,7 +77,7 @@ class Filter(NamedTuple):
     reading_noise: Floats
     """The covariance of the clocks' phases, in units of one reading's variance."""
     factor: Floats
-    """The lower Cholesky factor of the innovation covariance; for rows that weren't accepted, what remains of it."""
+    """The upper Cholesky factor of the innovation covariance; for rows that weren't accepted, what remains of it."""
     square: Floats
     solved: Floats
     """HP, solved against `factor` (the appendix's B)."""

@@ -3,9 +3,10 @@
 from math import expm1
 
 from paperclock.compiled import inner
-from paperclock.ensemble.kernel.covariance import add_scaled, copy_row, subtract
+from paperclock.ensemble.kernel.covariance import subtract
 from paperclock.ensemble.kernel.innovations import cholesky
-from paperclock.ensemble.kernel.layout import ACCEPT, CORRECTION, GAIN, RATE, SPARE, TIME, Filter, row_of
+from paperclock.ensemble.kernel.layout import ACCEPT, CORRECTION, FIRST_CLOCK, GAIN, RATE, SPARE, TIME, Filter, row_of
+from paperclock.ensemble.kernel.rows import eliminate
 
 
 @inner
@@ -23,7 +24,7 @@ def weigh(kalman: Filter) -> None:
             errors, column = covariance[row_of(index)], 0
             for other in range(index + 1):
                 if seen[other].action == ACCEPT and other != pivot:
-                    matrix[rows, column] = errors[row_of(other)]
+                    matrix[column, rows] = errors[row_of(other)]
                     column += 1
             values[rows] = -errors[GAIN + TIME]
             rows += 1
@@ -34,7 +35,8 @@ def weigh(kalman: Filter) -> None:
             rows -= 1
             seen[index].natural_weight = weight = values[rows] / matrix[rows, rows]
             seen[pivot].natural_weight -= weight
-            add_scaled(values[:rows], -weight, matrix[rows])
+            for above in range(rows):
+                values[above] -= weight * matrix[above, rows]
 
 
 @inner
@@ -75,10 +77,9 @@ def cap_weights(kalman: Filter) -> bool:
 def reduce(kalman: Filter) -> None:
     """The `reduced` method: forget the scale's time error, and its rate error beyond the horizon."""
     seen, covariance, cross = kalman.seen, kalman.covariance, kalman.vectors[CORRECTION]
-    copy_row(covariance, GAIN + TIME, cross)
-    for index in range(len(seen)):
-        if seen[index].natural_weight != 0:
-            add_scaled(cross, seen[index].natural_weight, covariance[row_of(index)])
+    for column in range(len(cross)):
+        cross[column] = -covariance[GAIN + TIME, column]
+    eliminate(cross, seen.natural_weight, covariance[FIRST_CLOCK::3], len(seen), -1.0, 0)
     variance = cross[GAIN + TIME]
     for index in range(len(seen)):
         variance += seen[index].natural_weight * cross[row_of(index)]

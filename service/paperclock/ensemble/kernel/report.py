@@ -61,7 +61,7 @@ def settle_statuses(kalman: Filter) -> None:
         elif now.action == HOLD:
             clock.status = columns.REJECTED
         else:
-            proven = now.action == ACCEPT and not (clock.probation and clock.weight == 0)
+            proven = now.action == ACCEPT and now.limit > 0
             clock.status = columns.OK if proven else columns.LEARNING
             carriers += now.action != UNUSED
     if carriers < 2 and not scale.holdover:

@@ -24,6 +24,7 @@ class Tape(NamedTuple):
     rate_share: Floats
     """For a row that restarts its clock: the share of its error that the rate takes, beside the time's 1."""
     factor: Floats
+    """Transposed, so lower triangular."""
     innovation: Floats
     solved: Floats
 
@@ -70,6 +71,6 @@ def record(kalman: Filter, tape: Tape, position: int) -> None:
         tape.rate_share[position, row] = DAY_US / since_us if kalman.seen[index].action == NEW_RATE else 0.0
         tape.innovation[position, row] = kalman.vectors[INNOVATION, row]
         for column in range(row + 1):
-            tape.factor[position, row, column] = kalman.factor[row, column]
+            tape.factor[position, row, column] = kalman.factor[column, row]
         for column in range(len(kalman.covariance)):
             tape.solved[position, row, column] = kalman.solved[row, column]

@@ -9,9 +9,14 @@ from paperclock.ensemble.kernel.layout import (
     ACCEPT,
     AMBIGUOUS,
     FREQUENCY_STEP,
+    GAINING,
+    LOSING,
     NOBODY,
     NOISE_MISMATCH,
+    NOISIER,
+    QUIETER,
     RATE,
+    REVIEW,
     SPARE,
     Filter,
     note,
@@ -24,7 +29,7 @@ RATE_SLACK, RATE_LIMIT = 0.5, 9.0
 MEAN_LOG_Z = -0.635
 NOISIER_SLACK, NOISIER_LIMIT = 0.4, 16.0
 QUIETER_SLACK, QUIETER_LIMIT = 0.7, 30.0
-FEWEST_NOISE_SAMPLES = 24
+FEWEST_NOISE_SAMPLES, REVIEW_SAMPLES = 24, 64
 TOO_NOISY, TOO_QUIET = 1, 2
 
 
@@ -57,7 +62,8 @@ def _gather(run: Any, excess: float, value: float, epoch_us: int) -> None:
 
 @inner
 def watch_rate(clock: Any, threshold: float, z: float, error_ns: float, days: float, epoch_us: int) -> None:
-    for run, sign in ((clock.gaining, 1.0), (clock.losing, -1.0)):
+    for side in range(GAINING, LOSING + 1):
+        run, sign = clock.runs[side], 1.0 if side == GAINING else -1.0
         if run.excess <= 0:
             run.first_rate_ns_per_day = clock.rate_ns_per_day
         # What the filter has already learnt of a step is part of its size.
@@ -76,11 +82,12 @@ def find_trends(kalman: Filter) -> None:
     for index in range(len(clocks)):
         clock, now = clocks[index], seen[index]
         if not isnan(now.z) and not now.pending and (now.action == ACCEPT or now.taken_out):
-            _watch_noise(kalman, index, strictness)
+            if _watch_noise(clock, now.z, strictness, scale.epoch_us):
+                _judge_noise(kalman, index)
             if now.action == ACCEPT and scale.classify:
                 days = epoch.interval_days * (1 + clock.usual_misses)
                 watch_rate(clock, scale.threshold, now.z, now.error_ns, days, scale.epoch_us)
-        excess = max(clock.gaining.excess, clock.losing.excess)
+        excess = max(clock.runs[GAINING].excess, clock.runs[LOSING].excess)
         if clock.monitored and excess > RATE_LIMIT * strictness:
             _relearn_rate(kalman, index)
         elif not clock.monitored and excess > worst_excess:
@@ -93,7 +100,7 @@ def find_trends(kalman: Filter) -> None:
 def _relearn_rate(kalman: Filter, index: int) -> None:
     epoch, clocks, now = kalman.epoch[0], kalman.clocks, kalman.seen[index]
     clock = clocks[index]
-    run = clock.gaining if clock.gaining.excess > clock.losing.excess else clock.losing
+    run = clock.runs[GAINING] if clock.runs[GAINING].excess > clock.runs[LOSING].excess else clock.runs[LOSING]
     if run.days > 0:
         event = note(kalman.found, epoch, FREQUENCY_STEP, index, run.began_us)
         event.size_ns_per_day = run.total / run.days
@@ -104,37 +111,56 @@ def _relearn_rate(kalman: Filter, index: int) -> None:
     # A member that drags the scale pushes everyone's residuals, so all start their sums again.
     for other in range(len(clocks)):
         if other == index or not clock.monitored:
-            clocks[other].gaining.excess = clocks[other].losing.excess = 0.0
+            clocks[other].runs[GAINING].excess = clocks[other].runs[LOSING].excess = 0.0
 
 
 @inner
-def _watch_noise(kalman: Filter, index: int, strictness: float) -> None:
-    scale, clock = kalman.scale[0], kalman.clocks[index]
-    size = log(min(max(abs(kalman.seen[index].z), 1e-3), 1e3)) - MEAN_LOG_Z
+def _watch_noise(clock: Any, z: float, strictness: float, epoch_us: int) -> bool:
+    """Returns whether it is time to judge the clock's levels."""
+    size = log(min(max(abs(z), 1e-3), 1e3)) - MEAN_LOG_Z
+    noisier, quieter, review = clock.runs[NOISIER], clock.runs[QUIETER], clock.runs[REVIEW]
+    if clock.reviewing:
+        review.count, review.total = review.count + 1, review.total + size
+        return bool(review.count >= REVIEW_SAMPLES)
     # Clipped, so that a few wild readings are not enough.
-    _gather(clock.noisier, min(size, 3.5) - NOISIER_SLACK, size, scale.epoch_us)
-    _gather(clock.quieter, min(-size, 3.5) - QUIETER_SLACK, size, scale.epoch_us)
-    noisier = clock.noisier.excess > NOISIER_LIMIT * strictness
-    run = clock.noisier if noisier else clock.quieter
-    if run.count < FEWEST_NOISE_SAMPLES or not (noisier or run.excess > QUIETER_LIMIT * strictness):
-        return
+    _gather(noisier, min(size, 3.5) - NOISIER_SLACK, size, epoch_us)
+    _gather(quieter, min(-size, 3.5) - QUIETER_SLACK, size, epoch_us)
+    run = noisier if noisier.excess > NOISIER_LIMIT * strictness else quieter
+    alarm = noisier.excess > NOISIER_LIMIT * strictness or quieter.excess > QUIETER_LIMIT * strictness
+    if not alarm or run.count < FEWEST_NOISE_SAMPLES:
+        return False
+    review.began_us, review.count, review.total = run.began_us, run.count, run.total
+    noisier.excess = quieter.excess = 0.0
+    return True
 
-    ratio = exp(run.total / run.count)
-    factor = ratio * clock.noise_factor
-    verdict = TOO_NOISY if factor > 1.5 else TOO_QUIET if factor < 0.5 and clock.noise_factor == 1 else 0
-    if verdict & ~clock.told_of_noise:
-        note(kalman.found, kalman.epoch[0], NOISE_MISMATCH, index, run.began_us).factor = factor
-    clock.told_of_noise |= verdict
-    clock.noisier.excess = clock.quieter.excess = 0.0
-    if not scale.classify:
+
+@inner
+def _judge_noise(kalman: Filter, index: int) -> None:
+    """The first residuals came through a filter that was itself wrong, so a second run gives the factor told."""
+    clock = kalman.clocks[index]
+    review = clock.runs[REVIEW]
+    factor = clock.noise_factor * exp(review.total / review.count)
+    verdict = TOO_NOISY if factor > 1.5 else TOO_QUIET if factor < 0.5 else 0
+    if clock.reviewing:
+        if verdict & ~clock.told_of_noise:
+            note(kalman.found, kalman.epoch[0], NOISE_MISMATCH, index, review.began_us).factor = factor
+        clock.told_of_noise |= verdict
+    clock.reviewing, review.count, review.total = not clock.reviewing, 0, 0.0
+    _raise_levels(kalman, index, factor if verdict == TOO_NOISY else 1.0)
+
+
+@inner
+def _raise_levels(kalman: Filter, index: int, factor: float) -> None:
+    """Widening only the test would let a noisy clock in at its old weight, so the filter itself takes the factor."""
+    clock, covariance, cross = kalman.clocks[index], kalman.covariance, kalman.vectors[SPARE]
+    if not kalman.scale[0].classify:
         return
-    # Widening only the test would let a noisy clock in at its old weight, so the levels themselves are raised.
-    clock.noise_factor = min(factor, 1e9) if verdict == TOO_NOISY else 1.0
-    if noisier:
-        covariance, cross, row = kalman.covariance, kalman.vectors[SPARE], row_of(index) + RATE
+    rise, clock.noise_factor = min(factor, 1e9) / clock.noise_factor, min(factor, 1e9)
+    if rise > 1:
+        row = row_of(index) + RATE
         variance = covariance[row, row]
         if not clock.monitored:
             variance += mean_difference(kalman.clocks, covariance, RATE, cross)
             variance -= 2 * cross[row]
-        add_variance(kalman.scale, kalman.clocks, covariance, index, RATE, max(variance * (ratio**2 - 1), 0.0))
-        clock.gaining.excess = clock.losing.excess = 0.0
+        add_variance(kalman.scale, kalman.clocks, covariance, index, RATE, max(variance * (rise**2 - 1), 0.0))
+        clock.runs[GAINING].excess = clock.runs[LOSING].excess = 0.0

@@ -3,8 +3,7 @@
 from typing import Any
 
 from paperclock.compiled import inner
-from paperclock.ensemble.kernel.covariance import add_scaled, subtract
-from paperclock.ensemble.kernel.innovations import solve_row
+from paperclock.ensemble.kernel.covariance import subtract
 from paperclock.ensemble.kernel.layout import (
     CORRECTION,
     DRIFT,
@@ -13,13 +12,13 @@ from paperclock.ensemble.kernel.layout import (
     NEW_RATE,
     NEW_TIME,
     RATE,
-    SPARE,
     TIME,
     TRUE,
     Filter,
     is_inside,
     row_of,
 )
+from paperclock.ensemble.kernel.rows import eliminate, subtract_square
 from paperclock.epochs import DAY_US
 
 
@@ -32,42 +31,31 @@ def solve(kalman: Filter) -> None:
         own, root = covariance[row_of(clock)], covariance[row_of(kalman.seen[clock].root)]
         for column in range(len(line)):
             line[column] = own[column] - root[column]
-        solve_row(kalman.factor[row], solved, min(row, epoch.accepted_rows), line)
-        if row < epoch.accepted_rows:
-            inverse = 1 / kalman.factor[row, row]
-            for column in range(len(line)):
-                line[column] *= inverse
+        inverse = 1 / kalman.factor[row, row] if row < epoch.accepted_rows else 1.0
+        eliminate(line, kalman.factor[:, row], solved, min(row, epoch.accepted_rows), inverse, 0)
 
 
 @inner
 def update(kalman: Filter, capped: bool) -> None:
     """`capped` says that the clocks' weights, and not the method's own, set the gain for time."""
     clocks, covariance, solved = kalman.clocks, kalman.covariance, kalman.solved
-    correction, shares = kalman.vectors[CORRECTION], kalman.vectors[SPARE]
-    accepted = kalman.epoch[0].accepted_rows
+    correction, accepted = kalman.vectors[CORRECTION], kalman.epoch[0].accepted_rows
+    subtract_square(covariance, solved, accepted)
+    for row in range(len(correction)):
+        correction[row] = 0.0
 
-    for row in range(len(covariance)):
-        for reading in range(accepted):
-            shares[reading] = solved[reading, row]
-        solve_row(shares, solved, accepted, covariance[row, : row + 1])
-    for row in range(len(covariance)):
-        for column in range(row):
-            covariance[column, row] = covariance[row, column]
-
-    for column in range(len(correction)):
-        correction[column] = 0.0
     for reading in range(accepted):
         line = solved[reading]
         if capped:
             line[GAIN + TIME] = 0.0
             for index in range(len(clocks)):
                 line[GAIN + TIME] -= clocks[index].weight * line[row_of(index)]
-        add_scaled(correction, kalman.vectors[INNOVATION, reading], line)
         # The gain in use is not the papers', so the true error gains (K - K₀)C(K - K₀)ᵀ.
         for first in range(3):
             for second in range(3):
                 excess = (line[GAIN + first] - line[TRUE + first]) * (line[GAIN + second] - line[TRUE + second])
                 covariance[TRUE + first, TRUE + second] += excess
+    eliminate(correction, kalman.vectors[INNOVATION], solved, accepted, -1.0, 0)
 
     mean_rate = mean_drift = 0.0
     for index in range(len(clocks)):
@@ -114,4 +102,4 @@ def restart(kalman: Filter) -> None:
         for state, share in ((TIME, 1.0), (RATE, rate_share)):
             subtract(kalman.covariance, row_of(index) + state, share, solved[row], seen.error_variance)
             for later in range(row + 1, epoch.rows):
-                solved[later, row_of(index) + state] -= share * remainder[later, row]
+                solved[later, row_of(index) + state] -= share * remainder[row, later]
