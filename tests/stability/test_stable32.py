@@ -34,7 +34,7 @@ def test_deviations_terms_and_limits(data, source, table, statistic, taus):
     agreeing = [(row, point) for row, point in pairs if row.alpha == point.alpha]
     assert len(agreeing) >= (len(pairs) if source == "PHASE.DAT" else 6)
     for row, point in agreeing:
-        # Stable32 takes its chi-square quantiles from an approximation; for totdev see docs/stability.md.
+        # The same method but for its numerics; for totdev's difference see docs/stability.md.
         tolerance = 0.01 if statistic == "totdev" else 0.001
         assert point.lower / point.deviation == pytest.approx(row.lower / row.deviation, rel=tolerance)
         assert point.upper / point.deviation == pytest.approx(row.upper / row.deviation, rel=tolerance)

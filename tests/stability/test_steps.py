@@ -39,5 +39,5 @@ def test_a_frequency_step_is_measured_again(epochs):
     logged = [replace(step, epoch_us=step.epoch_us + 10**9, size_ns_per_day=524.0) for step in steps]
     found = without_steps(replace(CLEAN, offset_ns=CLEAN_NS + np.outer(moved_ns(*steps), [1, 0])), logged)
     removed, clean = (stability(ns[:, 0], 1, taus=[1, 10, 100]).points for ns in (found.offset_ns, CLEAN_NS))
-    # A third of the limits at the longest tau; by the logged size alone it would be over twice too large there.
+    # A third of the limits at the longest tau.
     assert [p.deviation for p in removed] == pytest.approx([p.deviation for p in clean], rel=0.06)

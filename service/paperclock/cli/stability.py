@@ -74,14 +74,15 @@ def stability(
     caveats = _caveats(found.curves)
     for caveat in caveats:
         note(f"note: {caveat}")
-    if as_json:
-        print("[\n" + ",\n".join(json.dumps(row, allow_nan=False) for row in found.rows) + "\n]")
-    else:
-        print("\n\n".join(_table(label, curve) for label, curve in found.curves.items()))
+    # Before the table, whose reader may stop early.
     if plot and figure:
         title = next(iter(found.curves)) if len(found.curves) == 1 else ", ".join(path.name for path in files[:3])
         draw(figure, title, found.curves, caveats)
         figure.savefig(plot)
+    if as_json:
+        print("[\n" + ",\n".join(json.dumps(row, allow_nan=False) for row in found.rows) + "\n]")
+    else:
+        print("\n\n".join(_table(label, curve) for label, curve in found.curves.items()))
 
 
 def _caveats(curves: Mapping[str, "Stability"]) -> list[str]:

@@ -42,7 +42,7 @@ def near(
         raise ConflictError("results are stored in a format that is too new: upgrade Paperclock")
     firsts = [roster.first_sequence for roster in rosters]
     blocks = []
-    rows = sorted(_NEAR.run(connection, values).all())
+    rows = sorted(_NEAR.run(connection, values))
     for after, group in groupby(rows, lambda row: bisect_right(firsts, row[0])):
         sequences, epoch_us, packed = zip(*group, strict=True)
         blocks.append(Results.from_bytes(rosters[after - 1].names, sequences[0], epoch_us, packed))

@@ -17,7 +17,7 @@ from paperclock.arrays import Floats, Ints
 from paperclock.compiled import compiled
 
 _FEWEST_FOR_LAG_1 = 32
-_MOST_STARTS = 2048  # enough to tell the types apart; below m = 4 the phase noises are so alike as to need more
+_MOST_STARTS = 1024  # enough to tell the types apart; below m = 4 the phase noises are so alike as to need more
 _MOST_AVERAGED = 16
 _WILD = 6.0  # times the RMS second difference
 
@@ -100,7 +100,7 @@ def _evidence(record: Record, m: int) -> _Evidence | None:
     if starts < 1:
         return None
     # An odd step does not stay in time with the even cycles that instruments have.
-    step = max(m // 32, starts // (_MOST_STARTS * (8 if m < 4 else 1))) | 1
+    step = max(m // 32, starts // (_MOST_STARTS * (16 if m < 4 else 1))) | 1
     averaged = min(m, _MOST_AVERAGED)
     # One glitch among the starts would speak for the whole record, so sum again without wild terms.
     limit = math.inf

@@ -50,7 +50,8 @@ def bias_from_data(record: Record, most_terms: int | None, progress: Progress) -
         )
     i = np.arange(count)
     factors = 12 + 4 * i
-    if most_terms and min(_work_by_lag(record, factors), (len(record) - factors) @ (factors / 2)) > 4 * most_terms:
+    work = min(_work_by_lag(record, factors), float((len(record) - factors) @ (factors / 2)))
+    if most_terms and work > 4 * most_terms:
         if count > BIAS_SAMPLES:
             i = ((np.arange(BIAS_SAMPLES) + 0.5) * count / BIAS_SAMPLES).astype(np.int64)
         most_terms //= 16
