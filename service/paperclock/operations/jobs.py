@@ -130,12 +130,12 @@ def finish(
     job: jobs.Job,
     status: str,
     now_us: int,
-    result: Json | None = None,
+    result: str | None = None,
     error: str | None = None,
 ) -> None:
     """End a job, unless it has changed hands. A scale that it was building is opened if it is done, or else removed."""
     building = scales.built_by(connection, job.id)
-    outcome = {"progress": 1.0, "result": json.dumps(result, allow_nan=False)} if status == jobs.DONE else {}
+    outcome = {"progress": 1.0, "result": result} if status == jobs.DONE else {}
     if jobs.change(connection, job, status=status, finished_us=now_us, error=error, lease=None, **outcome):
         for head in building:
             (scales.release if status == jobs.DONE else scales.discard)(connection, head)

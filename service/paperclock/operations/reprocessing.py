@@ -54,7 +54,7 @@ def reprocess(work: Work) -> Json:
     service, job, request = work.service, work.job, Reprocessing.model_validate(work.request)
     warm_up()
     source = latest(service, job.scale)[0]
-    for number, step in islice(enumerate(_steps(work, request), 1), job.steps_done, None):
+    for number, step in islice(enumerate(_comparisons_in_their_time(_steps(work, request)), 1), job.steps_done, None):
         began_s = time.monotonic()
         with editing(service, request.name, step.actor, job=job.id) as editor:
             try:
@@ -80,6 +80,21 @@ def _steps(work: Work, request: Reprocessing) -> Iterator[Told]:
         elif not isinstance(told.content, Definition | bytes) and (command := amend_command(told.content, request)):
             yield replace(told, content=command)
     yield from _in_pieces(Told(late, job.through_entry, job.actor, None), late)
+
+
+def _comparisons_in_their_time(steps: Iterator[Told]) -> Iterator[Told]:
+    """Hold back a comparison that came ahead of its readings, without which it can't be carried over."""
+    waiting: list[tuple[int, Told]] = []
+    reached_us = -(2**62)
+    for step in steps:
+        if isinstance(step.content, Comparison):
+            waiting.append((step.content.epoch_us or 0, step))
+        else:
+            yield step
+            reached_us = int(step.content.epoch_us[-1]) if isinstance(step.content, Readings) else reached_us
+        yield from (held for at_us, held in waiting if at_us <= reached_us)
+        waiting = [(at_us, held) for at_us, held in waiting if at_us > reached_us]
+    yield from (held for _, held in waiting)
 
 
 def _in_pieces(told: Told, readings: Readings) -> Iterator[Told]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 from pathlib import Path
 
 from paperclock.errors import ConflictError, InputError
-from paperclock.store import schema
+from paperclock.store import scales, schema
 from paperclock.store.copying import Progress, copy_file, copy_rows
 from paperclock.store.database import Database, sync
 
@@ -59,4 +59,10 @@ def move(location: str, target_location: str, progress: Progress) -> str:
     with closing(schema.open_database(location)) as source, closing(Database(target_location, create=True)) as target:
         schema.upgrade(target)
         copy_rows(source, target, progress)
+        with source.read() as old, target.read() as new:
+            if scales.every(old) != scales.every(new):
+                raise ConflictError(
+                    f"{source} was written to during the copy, so {target} is behind it: "
+                    "stop the service, empty the new database, and move again"
+                )
         return str(target)

@@ -31,7 +31,7 @@ def do_job(database: str, job_id: int, lease: int) -> int:
             work = Work(service, job, json.loads(jobs.request_of(connection, job_id)))
         result = error = None
         try:
-            result = pkgutil.resolve_name(KINDS[job.kind])(work)
+            result = json.dumps(pkgutil.resolve_name(KINDS[job.kind])(work), allow_nan=False)
         except (UnavailableError, LeaseLostError):
             raise
         except PaperclockError as refusal:

@@ -2,7 +2,7 @@
 
 import os
 import sqlite3
-from collections.abc import Iterator, Mapping, Sequence
+from collections.abc import Iterator, Mapping
 from contextlib import AbstractContextManager, contextmanager
 from pathlib import Path
 from typing import Any, TypeAlias
@@ -11,13 +11,13 @@ from sqlalchemy import (
     URL,
     ClauseElement,
     Connection,
-    CursorResult,
     Engine,
     QueuePool,
     Select,
     create_engine,
     event,
     exc,
+    text,
 )
 from sqlalchemy.engine import make_url
 
@@ -59,23 +59,24 @@ class Database:
         return str(self.path or self.url.set(drivername="postgresql", query={}).render_as_string())
 
     def read(self) -> AbstractContextManager[Connection]:
-        return self._transaction(self._readers, "BEGIN")
+        return self._transaction(self._readers, _BEGIN)
 
     def write(self) -> AbstractContextManager[Connection]:
         """A transaction that is on disk when the block ends, or undone if it raises."""
-        return self._transaction(self._writers, "BEGIN IMMEDIATE")
+        return self._transaction(self._writers, _BEGIN_IMMEDIATE)
 
     def close(self) -> None:
         self._readers.dispose()
         self._writers.dispose()
 
     @contextmanager
-    def _transaction(self, engine: Engine, sqlite_begin: str) -> Iterator[Connection]:
+    def _transaction(self, engine: Engine, sqlite_begin: "Prepared") -> Iterator[Connection]:
         try:
             self._check_file()
             with engine.connect() as connection:
+                connection.begin()
                 if self.path:
-                    connection.exec_driver_sql(sqlite_begin)
+                    sqlite_begin.run(connection, {})
                 yield connection
                 connection.commit()
         except exc.TimeoutError:
@@ -83,6 +84,8 @@ class Database:
         except (exc.IntegrityError, exc.ProgrammingError, exc.DataError):
             raise  # Our own mistake, which no retry cures.
         except exc.DBAPIError as error:
+            if getattr(error.orig, "sqlite_errorcode", None) == sqlite3.SQLITE_NOTADB:
+                raise UnavailableError(f"{self} is not a SQLite database: check --database") from None
             cause = str(error.orig).strip().partition("\n")[0]
             raise UnavailableError(f"the database failed ({cause}): put that right, then try again") from error
 
@@ -105,19 +108,35 @@ def exclude_other_writers(connection: Connection) -> None:
 
 
 class Prepared:
-    """A statement of the hot path, compiled once: SQLAlchemy's own cache costs more than SQLite's work."""
+    """A statement of the hot path, compiled once and run on the driver's own cursor.
+
+    SQLAlchemy's handling of a statement costs several times SQLite's work on it.
+    """
 
     def __init__(self, statement: ClauseElement) -> None:
         self._statement = statement
         self._sql: dict[str, str] = {}
 
-    def run(
-        self, connection: Connection, values: Mapping[str, Any] | Sequence[Mapping[str, Any]]
-    ) -> "CursorResult[*tuple[Any, ...]]":
-        dialect = connection.dialect
-        if dialect.name not in self._sql:
-            self._sql[dialect.name] = str(self._statement.compile(dialect=dialect))
-        return connection.exec_driver_sql(self._sql[dialect.name], values)
+    def run(self, connection: Connection, *rows: Mapping[str, Any]) -> list[Any]:
+        """Run it once for each set of values, and give the rows that it selects."""
+        dialect, driver = connection.dialect, connection.connection.driver_connection
+        assert driver is not None
+        if (sql := self._sql.get(dialect.name)) is None:
+            sql = self._sql[dialect.name] = str(self._statement.compile(dialect=dialect))
+        try:
+            cursor = driver.cursor() if dialect.name == "sqlite" else driver.cursor(binary=True)
+            if len(rows) == 1:
+                cursor.execute(sql, rows[0])
+            else:
+                cursor.executemany(sql, rows)
+            return cursor.fetchall() if self._statement.is_select else []  # type: ignore[attr-defined]
+        except dialect.loaded_dbapi.Error as error:
+            if getattr(driver, "closed", False):
+                connection.invalidate()
+            raise exc.DBAPIError.instance(sql, None, error, dialect.loaded_dbapi.Error) from error
+
+
+_BEGIN, _BEGIN_IMMEDIATE = Prepared(text("BEGIN")), Prepared(text("BEGIN IMMEDIATE"))
 
 
 def parse_location(location: str) -> URL:
@@ -174,7 +193,8 @@ def _sqlite_engine(path: Path, lock_wait_s: float, writing: bool) -> Engine:
         poolclass=QueuePool,
         pool_size=1 if writing else 8,
         max_overflow=0 if writing else 40,
-        pool_timeout=lock_wait_s,
+        # The one writing connection is also this process's queue, and a reading should outwait a large import.
+        pool_timeout=6 * lock_wait_s,
         pool_use_lifo=True,
         hide_parameters=True,
     )

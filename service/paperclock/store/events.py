@@ -58,7 +58,7 @@ def append(
         }
         for number, event in enumerate(new, first_number)
     ]
-    _APPEND.run(connection, rows)
+    _APPEND.run(connection, *rows)
 
 
 def _load(fields: str) -> Event:

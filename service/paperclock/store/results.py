@@ -48,7 +48,7 @@ def append(connection: Connection, scale_id: int, entry: int, results: Results) 
         {"scale_id": scale_id, "sequence": sequence, "epoch_us": epoch_us, "entry": entry, "results": row}
         for sequence, (epoch_us, row) in enumerate(pairs, results.first_sequence)
     ]
-    _APPEND.run(connection, rows)
+    _APPEND.run(connection, *rows)
 
 
 def set_roster(connection: Connection, scale_id: int, first_sequence: int, names: Sequence[str]) -> None:
@@ -74,7 +74,7 @@ def between(connection: Connection, scale_id: int, first: int, last: int) -> lis
     every = rosters_of(connection, scale_id)
     for roster, end in zip(every, [*(later.first_sequence - 1 for later in every[1:]), last], strict=True):
         span = {"scale": scale_id, "first": max(first, roster.first_sequence), "last": min(last, end)}
-        if span["first"] <= span["last"] and (rows := _ROWS.run(connection, span).all()):
+        if span["first"] <= span["last"] and (rows := _ROWS.run(connection, span)):
             if roster.row_format != ROW_FORMAT:
                 raise ConflictError(f"results are stored in format {roster.row_format}, too new: upgrade Paperclock")
             blocks.append(Results.from_bytes(roster.names, span["first"], *zip(*rows, strict=True)))

@@ -36,8 +36,8 @@ _SAVE = Prepared(update(scales).where(scales.c.id == bindparam("id")).values({c:
 
 
 def find(connection: Connection, name: str, *, lock: bool = False) -> Head | None:
-    row = (_LOCK if lock else _FIND).run(connection, {"name": name}).first() if name.isprintable() else None
-    return None if row is None else Head(*row)
+    rows = (_LOCK if lock else _FIND).run(connection, {"name": name}) if name.isprintable() else []
+    return Head(*rows[0]) if rows else None
 
 
 def get(connection: Connection, name: str, *, lock: bool = False) -> Head:

@@ -33,7 +33,10 @@ def known_version(database: Database) -> str:
 
 
 def _version(connection: Connection) -> str | None:
-    if not inspect(connection).has_table("alembic_version"):
+    tables = inspect(connection).get_table_names()
+    if tables and not {"alembic_version", "journal"} <= set(tables):
+        raise ConflictError("that database holds another program's tables: give Paperclock one of its own")
+    if not tables:
         return None
     return connection.exec_driver_sql("SELECT version_num FROM alembic_version").scalar()
 
@@ -46,10 +49,7 @@ def upgrade(database: Database, version: str = LATEST) -> None:
     settings.set_main_option("script_location", str(migrations_folder()).replace("%", "%%"))
     with database.write() as connection:
         exclude_other_writers(connection)
-        found = _version(connection)
-        _refuse_unknown(database, found)
-        if found is None and inspect(connection).get_table_names():
-            raise ConflictError(f"{database} holds another program's tables: give Paperclock a database of its own")
+        _refuse_unknown(database, _version(connection))
         settings.attributes["connection"] = connection
         command.upgrade(settings, version)
 
