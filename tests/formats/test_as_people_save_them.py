@@ -158,9 +158,11 @@ def test_what_is_no_file_of_readings_is_refused(refusal, content, cause):
     assert cause in refusal(content)
 
 
-@pytest.mark.parametrize("pack", [gzip.compress, ncompress.compress])
+@pytest.mark.parametrize("pack", [gzip, ncompress], ids=["gzip", "compress"])
 def test_an_archive_that_unpacks_past_the_limit_is_refused(read, refusal, pack):
     content = (CLEAN + ("#" * 999 + "\n") * 2000).encode()
-    assert len(pack(content)) < 50_000
-    assert "unpacks to more than the limit of 1,000,000 bytes" in refusal(pack(content), max_unpacked_bytes=10**6)
-    assert read(pack(content), max_unpacked_bytes=len(content)).pairs == TRUTH
+    assert len(pack.compress(content)) < 50_000
+    assert "unpacks to more than the limit of 1,000,000 bytes" in refusal(
+        pack.compress(content), max_unpacked_bytes=10**6
+    )
+    assert read(pack.compress(content), max_unpacked_bytes=len(content)).pairs == TRUTH

@@ -2,6 +2,7 @@ import gzip
 import os
 from contextlib import suppress
 from decimal import Decimal
+from functools import partial
 
 import ncompress
 import numpy as np
@@ -100,12 +101,14 @@ FLAGS = [{}, {"zone": "Europe/Paris", "reference": "H1", "start": "61100", "tau0
 @settings(max_examples=5 * EXAMPLES)
 @given(
     st.sampled_from(SOUND),
-    st.sampled_from([bytes, bytes, bytes, gzip.compress, ncompress.compress]),
+    st.sampled_from(["plain", "plain", "plain", "gzip", "compress"]),
     st.lists(DAMAGE, min_size=1, max_size=3),
     st.sampled_from([*FLAGS, FLAGS[1] | FLAGS[2]]),
 )
 def test_a_damaged_file_gives_a_message_or_sound_readings(read, saved, text, pack, damages, flags):
-    content = gzip.compress(text.encode(), mtime=0) if pack is gzip.compress else pack(text.encode())
+    content = {"plain": bytes, "gzip": partial(gzip.compress, mtime=0), "compress": ncompress.compress}[pack](
+        text.encode()
+    )
     for share, cut, piece in damages:
         at = int(share * len(content))
         content = content[:at] + piece + content[at + cut :]
@@ -119,3 +122,14 @@ def test_a_damaged_file_gives_a_message_or_sound_readings(read, saved, text, pac
         assert not np.isinf(read_series(*saved(content)).values).any()
     with suppress(InputError):
         assert not np.isinf(read_table(*saved(content)).numbers(0)).any()
+
+
+@pytest.mark.parametrize("text", [CLEAN, rinex(*RECORDS), BIPM, *SOUND[8:10], written("json", "H1")], ids=range(6))
+def test_a_file_cut_anywhere_gives_no_other_value_without_a_word(read, text):
+    flags = {"start": "61100", "reference": "G01" if "RINEX" in text else None}
+    whole = read(text, **flags).pairs
+    for end in range(len(text) // 2, len(text)):
+        with suppress(InputError):
+            found = read(text[:end], **flags)
+            same = all(set(pairs) <= set(whole[epoch]) for epoch, pairs in found.pairs.items())
+            assert same or "no line end" in found.warnings

@@ -20,6 +20,7 @@ VALUES = [0.5, -1.25, np.nan, 0.0, 2.5]
         ("Counter 3\nphase\n0,5\n−1,25\n-\n\n0\n2,5\n".encode("utf-16"), None),
         ("5.0D-01\r-1.25\r9.91e37\r0\r2.5 # last\r", None),
         ("Type: Phase\nTau: 1.0e+01\n# Header End\n0.5\n-1.25\n0\n1e-99\n2.5\n", 10),
+        ("phase,mjd\nns,-\n0.5,61100\n-1.25,61101\n0,61103\n2.5,61104\n", 86400),
         ("t,phase\n0,0.5\n0.1,-1.25\n0.3,0\n0.4,2.5\n", 0.1),
         ("61100.000046 2.5\n61100.000035 0\n61100.000012 -1.25\n61100.000000 0.5\n61100.000000 0.5\n", 1),
         ("1772366400;0,5\n1772366460;-1,25\n1772366520;\n1772366580;0\n1772366640;2,5\n", 60),
@@ -51,6 +52,20 @@ def test_an_empty_row_among_untagged_values_is_pointed_out(saved):
     summary = Summary()
     assert read_series(*saved("1.5\n\n2.5\n\n"), summary=summary).values.tolist() == [1.5, 2.5]
     assert ["line 2: an empty row" in warning for warning in summary.warnings] == [True]
+
+
+@pytest.mark.parametrize("content", ["1.5x\n2.5\n3.5\n", "t,x\n0,oops\n1,2.5\n2,3.5\n"])
+def test_a_damaged_first_row_does_not_pass_silently_for_a_title(saved, content):
+    summary = Summary()
+    assert read_series(*saved(content), summary=summary).values.tolist() == [2.5, 3.5]
+    assert "may be a damaged row" in summary.warnings[0]
+
+
+def test_units_below_a_header_are_used_or_refused_but_never_dropped(saved):
+    paths = saved("mjd,phase\n-,ps\n61100,1.5\n61101,2.5\n")
+    assert read_series(*paths).unit == "ps"
+    with pytest.raises(InputError, match="line 2: a row of units"):
+        read_table(*paths)
 
 
 def test_a_count_and_a_whole_value_are_not_taken_for_a_decimal_comma(saved):

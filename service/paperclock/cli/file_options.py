@@ -15,6 +15,9 @@ if TYPE_CHECKING:
     from paperclock.formats.summary import Summary
 
 Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files of readings; several merge by epoch.")]
+Window = Annotated[
+    float | None, typer.Option("--window", metavar="SECONDS", help="Reduce fast readings to one epoch a window.")
+]
 
 # The field of ReadOptions, its type, its flag, the flag's value, and its help.
 _FLAGS: list[tuple[str, Any, str, str | None, str]] = [

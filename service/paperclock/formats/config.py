@@ -7,6 +7,9 @@ from typing import Any
 
 import tomli_w
 
+from paperclock.definitions import Definition
+from paperclock.errors import InputError
+from paperclock.fields import validate
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.source import Source
 from paperclock.formats.text import read_text
@@ -30,8 +33,19 @@ def read_toml(path: Path) -> dict[str, Any]:
         raise source.error(None, f"not valid TOML: {error}: {cure}") from None
 
 
+def read_definition(path: Path, name: str | None = None) -> Definition:
+    """A scale's settings and clocks. `name` overrides the file's, which is by default the word `scale`."""
+    fields = {"name": "scale"} | read_toml(path) | ({} if name is None else {"name": name})
+    try:
+        return validate(Definition, fields)
+    except InputError as error:
+        raise InputError(f"{path}: {error}") from None
+
+
 def write_toml(settings: Mapping[str, Any]) -> str:
-    """TOML has no null, so a field that is None is left out."""
+    """TOML has no null, so a field that is None is left out; but no horizon is written as an infinite one."""
+    if settings.get("horizon_days", 0) is None:
+        settings = {**settings, "horizon_days": float("inf")}
     return tomli_w.dumps(_without_none(settings))
 
 

@@ -45,6 +45,11 @@ def unit_named(text: str) -> str | None:
     return "s" if unit.startswith("s") else unit if unit in ("ms", "ns", "ps") else "us"
 
 
+def is_units_row(cells: list[str]) -> bool:
+    """Whether a row below a header gives units, or marks where they would be."""
+    return all(unit_named(cell) or re.fullmatch(r"-*|\[.*\]|\(\D*\)|d|days?", cell) for cell in cells)
+
+
 @dataclass(frozen=True)
 class Heading:
     """A column's name, taken apart. Without a role it names a clock."""

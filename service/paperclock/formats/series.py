@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,7 @@ import numpy as np
 from paperclock.arrays import Floats, Ints
 from paperclock.epochs import SECOND_US
 from paperclock.formats.cells import find_delimiter, is_comment, is_datum, is_time, split_cells, trimmed
-from paperclock.formats.layout import Heading, read_heading
+from paperclock.formats.layout import Heading, is_units_row, names_a_time, read_heading, unit_named
 from paperclock.formats.numbers import NumberReader, is_gap, is_number
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.source import Source, shown
@@ -60,30 +60,33 @@ class SeriesParser:
             self._delimiter = None
         rows = [(n, self._split(text)) for n, text in head[:1000] if not is_comment(text, self._delimiter)]
         rows = [(n, cells) for n, cells in rows if cells]
-        first = next((at for at, (_, cells) in enumerate(rows) if all(is_datum(c) or is_gap(c) for c in cells)), None)
+        first = next((at for at, (_, cells) in enumerate(rows) if _is_row(cells)), None)
         if first is None:
-            raise source.no_rows("there are no rows of values: check the file, or pass --format")
+            raise source.no_rows("there are no rows of values, alone or after a time: check the file, or pass --format")
         self._first_line, self._width = rows[first][0], max(len(cells) for _, cells in rows[first : first + 5])
         if self._width > 2:
             raise source.error(self._first_line, "a series is values, or times and values: name a table's --columns")
+        headings = self._headings(rows[max(first - 2, 0) : first])
+        self._time_at = int(len(headings) == 2 and names_a_time([headings[1].name]))
+        time_heading, value_heading = headings[self._time_at], headings[self._time_at - 1]
         self._titles = {text.strip() for line, text in head if line < self._first_line}
         self.settings = {m[1].lower(): m[2] for text in sorted(self._titles) if (m := _SETTING.fullmatch(text))}
         self._is_stable32 = has_stable32_header(head)
-        self._numbers = NumberReader(source, (cells[-1] for _, cells in rows[first:]), self._delimiter or ";")
+        self._numbers = NumberReader(
+            source, (cells[self._time_at - 1] for _, cells in rows[first:]), self._delimiter or ";"
+        )
 
-        names = options.column_names or (rows[first - 1][1] if first else [])
-        headings = [read_heading(name) for name in names] if len(names) == self._width else []
         kind = self.settings.get("type", "").lower()
         self.data = "phase" if kind.startswith("phase") else "frequency" if kind.startswith("freq") else None
         if self.data and options.data and self.data != options.data:
             source.warn(None, f"its header says that it holds {self.data}, but --data says {options.data}")
-        self.unit = (headings[-1].unit if headings else None) or ("s" if self._is_stable32 else None)
+        self.unit = value_heading.unit or ("s" if self._is_stable32 else None)
         self.tau0_s = options.tau0_s or self._setting("tau")
         if self.tau0_s is not None and not self.tau0_s > 0:
             raise source.error(None, "the header's Tau is not above 0: pass the seconds between values as --tau0")
         if self._setting("addend") or self._setting("multiplier") not in (None, 1):
             source.warn(None, "the header's Addend and Multiplier are not applied: the values are read as written")
-        self._times = self._time_reader(rows[first][1][0], headings[0] if headings else Heading(""))
+        self._times = self._time_reader(rows[first][1][-self._time_at], time_heading)
         self._seen_value = False
 
     def _split(self, text: str) -> list[str]:
@@ -91,6 +94,17 @@ class SeriesParser:
             text = re.sub(r"(?<=\d)[ \t]+(?=\d\d?:\d\d)", "T", text, count=1)
         cells = split_cells(text, self._delimiter)
         return cells[: max(len(trimmed(cells)), 2)] if any(cells) else []
+
+    def _headings(self, above: list[tuple[int, list[str]]]) -> list[Heading]:
+        """From --columns or the last rows above the values, which may be names and then units."""
+        above = [(line, cells) for line, cells in above if len(cells) == self._width and not cells[0].endswith(":")]
+        units = above.pop()[1] if above and is_units_row(above[-1][1]) else [""] * self._width
+        line, names = above[-1] if above else (0, [])
+        if any(re.match(r"[-+−]?\d", name) for name in names):
+            self._source.warn(line, f"{shown(' '.join(names))} is taken as a title, though it may be a damaged row")
+        names = self._source.options.column_names or names
+        headings = [read_heading(name) for name in names] if len(names) == self._width else [Heading("")] * self._width
+        return [replace(each, unit=each.unit or unit_named(unit)) for each, unit in zip(headings, units, strict=True)]
 
     def _setting(self, name: str) -> float | None:
         text = self.settings.get(name, "")
@@ -126,8 +140,8 @@ class SeriesParser:
             rows = [(line, cells) for line, text in lines if (cells := self._cells(line, text))]
             numbers = [line for line, _ in rows]
             self._doubt_holes(lines, numbers)
-            tags = [cells[0] for _, cells in rows]
-            values = self._numbers.column([cells[-1] for _, cells in rows], numbers)
+            tags = [cells[self._time_at] for _, cells in rows]
+            values = self._numbers.column([cells[self._time_at - 1] for _, cells in rows], numbers)
         time_us = self._tags(tags, numbers) if self._width == 2 else None
         if self._is_stable32:
             self._zeros_to_gaps(values, numbers)
@@ -172,6 +186,10 @@ class SeriesParser:
             self._source.warn(lines[int(zero.argmax())], message, once="zero")
         values[zero] = np.nan
         values[values == STABLE32_ZERO] = 0.0
+
+
+def _is_row(cells: list[str]) -> bool:
+    return all(is_datum(cell) or is_gap(cell) for cell in cells) and (len(cells) == 1 or any(map(is_datum, cells)))
 
 
 def _are_decimal_commas(head: Lines, source: Source) -> bool:

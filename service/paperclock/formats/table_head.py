@@ -73,7 +73,7 @@ def find_head(lines: Lines, source: Source) -> TableHead:
     if len(header.cells or source.options.column_names) < len(dialect.split(text)):
         dialect = joining
     below = (each for each in above if each.line > header.line and not any(map(is_number, each.cells)))
-    units = next((each for each in below if any(map(unit_named, each.cells)) and len(each.cells) > 1), None)
+    units = next((each for each in below if len(each.cells) > 1 and any(map(unit_named, each.cells))), None)
     if units and dialect.delimiter is None and len(units.cells) != len(header.cells):
         raise source.error(units.line, "the units do not line up with the columns: remove this row and pass --unit")
     titles = [each for each in above if each.line < header.line or (not header.cells and each.line == header.line)]

@@ -9,6 +9,7 @@ import numpy as np
 from paperclock.arrays import Floats
 from paperclock.errors import InputError
 from paperclock.formats.cells import COMMENT_MARKS, find_delimiter, from_text, is_comment, split_cells, trimmed
+from paperclock.formats.layout import is_units_row, unit_named
 from paperclock.formats.numbers import NumberReader, is_gap, is_number
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.source import BadRowError, Source, shown
@@ -78,6 +79,10 @@ def read_table(path: Path, options: ReadOptions | None = None, summary: Summary 
     delimiter = find_delimiter([text for _, text in numbered])
     split = [(line, split_cells(text, delimiter)) for line, text in numbered if not is_comment(text, delimiter)]
     split = [(line, cells) for line, cells in split if any(cells)]
+    for line, cells in split[1:5]:
+        if is_units_row(cells) and any(map(unit_named, cells)) and len(cells) > 1:
+            raise source.error(line, "a row of units is not read here: remove it, and pass --unit")
+    split = [(line, cells) for line, cells in split if set(cells) != {"-"}]
     widths = Counter(len(trimmed(cells)) for _, cells in split if any(map(is_number, cells)))
     if not widths:
         raise source.error(None, "there are no rows of numbers: check that this is the right file")
