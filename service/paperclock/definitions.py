@@ -4,7 +4,7 @@ from collections import Counter
 from itertools import pairwise
 from typing import Annotated, Literal, NamedTuple, Self
 
-from pydantic import AfterValidator, Field, model_validator
+from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from paperclock.errors import InputError
 from paperclock.fields import Level, Model, Name, Number, Positive, Switch
@@ -19,6 +19,8 @@ ClockType = Annotated[
     AfterValidator(lambda name: "caesium" if name == "cesium" else name),
 ]
 Threshold = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1, le=1e100)]
+# TOML has no null, so there `inf` stands for it.
+Horizon = Annotated[Positive | None, BeforeValidator(lambda days: None if days == float("inf") else days)]
 Share = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1)]
 
 
@@ -125,7 +127,7 @@ class Settings(Model):
 
     method: Method = "reduced"
     """`reduced` is steadiest in the short run; `jones-tryon` follows the clocks that are best in the long run."""
-    horizon_days: Positive | None = 30.0
+    horizon_days: Horizon = 30.0
     """For `reduced`: rate errors older than this are taken to be steered out. Null for a scale that runs free."""
     fault_policy: FaultPolicy = "classify"
     """`classify` lets a suspect clock's next reading decide; `immediate` corrects its time at once."""

@@ -11,9 +11,12 @@ from types import FrameType
 import uvicorn
 
 from paperclock.api.app import create_app
+from paperclock.api.loopback import is_exposed, refuse_exposure_without_keys
+from paperclock.api.watching import log_events
 from paperclock.config import Config
-from paperclock.ensemble.scale import is_compiled, warm_up
+from paperclock.ensemble.scale import warm_up
 from paperclock.errors import InputError
+from paperclock.logs import log, logging_to
 from paperclock.operations.service import Service, open_service
 
 # A reading gives up the interpreter's lock at every statement, and by default waits 5 ms to win it back from a plot.
@@ -28,7 +31,7 @@ class Server(uvicorn.Server):
     def __init__(self, service: Service, listener: socket.socket) -> None:
         super().__init__(
             uvicorn.Config(
-                create_app(service),
+                create_app(service, is_exposed(listener)),
                 log_config=None,
                 access_log=False,
                 server_header=False,
@@ -75,15 +78,17 @@ def serve(config: Config, say: Callable[[str], None], prepare: Callable[[Service
 
     `prepare(service)` runs just before the first request; a thread that it starts should end on `service.closing`.
     """
-    with bind(config) as listener:
+    json_lines = config.log_format == "json"
+    say = log.info if json_lines else say
+    with bind(config) as listener, logging_to(2, json_lines):
         service = open_service(config)
         with closing(service.database):
-            if not is_compiled():
-                say("Compiling the filter. This happens once, and takes up to 30 s.")
-            warm_up()
+            refuse_exposure_without_keys(service, listener)
+            warm_up(say)
             server = Server(service, listener)
             if prepare:
                 prepare(service)
+            service.listeners.append(log_events)
             sys.setswitchinterval(_SWITCH_INTERVAL_S)
             # What is loaded by now lives for good, and a full collection would stop a reading to look it all over.
             gc.freeze()

@@ -6,7 +6,7 @@ from typing import Annotated
 import typer
 
 from paperclock.cli.connection import DEFAULT_URL, Key, Url
-from paperclock.cli.file_options import Files, with_file_options
+from paperclock.cli.file_options import Files, Window, with_file_options
 from paperclock.errors import InputError
 from paperclock.formats.options import ReadOptions
 
@@ -41,6 +41,7 @@ def import_files(
     clock_type: ClockType = None,
     follow: Follow = False,
     wait_s: Wait = 30.0,
+    window_s: Window = None,
 ) -> None:
     """Send files to a running service. It is safe to run again: known epochs are checked, not added twice."""
     from paperclock.cli.importing.live import import_live
@@ -54,7 +55,7 @@ def import_files(
     with Client(url, key, retry_for_s=0 if follow else 30) as client:
         target = Target(client, scale, config, clock_type)
         if follow:
-            import_live(files, options, target, wait_s)
+            import_live(files, options, target, wait_s, window_s)
         else:
-            import_once(files, options, target)
+            import_once(files, options, target, window_s)
     print(target.outcome())

@@ -53,8 +53,9 @@ class Event:
 
     @property
     def message(self) -> str:
-        parts = ((self.size_ns, "ns"), (self.size_ns_per_day, "ns/day"), (self.size_ns_per_day2, "ns/day²"))
-        size = " and ".join(f"{_signed(value)} {unit}" for value, unit in parts if value) or "0 ns"
+        parts = [(self.size_ns, "ns"), (self.size_ns_per_day, "ns/day"), (self.size_ns_per_day2, "ns/day²")]
+        parts = parts[1:] if self.kind == "frequency_step" else parts
+        size = " and ".join(f"{_signed(value)} {unit}" for value, unit in parts if value) or "nothing"
         text = _MESSAGES[self.kind].format(clock=self.clock, other=self.other_clock, size=size, factor=self.factor)
         return f"{text}: {self.reason}" if self.reason else text
 

@@ -1,5 +1,6 @@
 """Advance a scale through readings."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any, cast
 
@@ -41,8 +42,10 @@ def is_compiled() -> bool:
     return any(cache_folder().rglob("*run_epochs*.nbc"))
 
 
-def warm_up() -> None:
+def warm_up(say: Callable[[str], None] | None = None) -> None:
     """Load the kernel, compiling it if need be."""
+    if say and not is_compiled():
+        say("Compiling the filter. This happens once, and takes up to 30 s.")
     predict(create(Definition(name="warm-up")), 0)
 
 

@@ -35,6 +35,8 @@ class Simulation:
     seen_offset_ns: Floats
     """With jitter and read errors; NaN while absent."""
     reading_noise_ns: Floats
+    ends: Floats
+    """The `starts` of a simulation that goes on from the last epoch."""
 
     def readings(self, reference: str | None = None) -> Readings:
         """Against this clock or the first; while it is absent, against the first that is present."""
@@ -64,9 +66,11 @@ def simulate(
     days = np.diff(epoch_us) / DAY_US
     starts = np.zeros((len(clocks), 3)) if starts is None else starts
     true_ns, jitter_ns, noise_ns = (np.empty((len(epoch_us), len(clocks))) for _ in range(3))
+    ends = np.empty((len(clocks), 3))
     for index, clock in enumerate(clocks):
         generator = np.random.default_rng([seed, index])
-        true_ns[:, index] = _wander_ns(clock.levels, starts[index], days, generator)
+        states = _wander(clock.levels, starts[index], days, generator)
+        true_ns[:, index], ends[index] = states[0], states[:, -1]
         jitter_ns[:, index] = clock.levels.white_pm_ns * generator.standard_normal(len(epoch_us))
         noise_ns[:, index] = reading_noise_ns * generator.standard_normal(len(epoch_us))
 
@@ -84,13 +88,15 @@ def simulate(
                 true_ns[at:, index] += fault.size
             case "frequency_step":
                 true_ns[at:, index] += fault.size * (epoch_us[at:] - epoch_us[at - 1]) / DAY_US
+                ends[index, 1] += fault.size
             case "absence":
                 jitter_ns[at : at + int(fault.size), index] = np.nan
-    return Simulation(names, epoch_us, true_ns, true_ns + jitter_ns, noise_ns)
+    ends[:, 0] = true_ns[-1]
+    return Simulation(names, epoch_us, true_ns, true_ns + jitter_ns, noise_ns, ends)
 
 
-def _wander_ns(levels: Levels, start: Floats, days: Floats, generator: np.random.Generator) -> Floats:
-    """Each walk and its integrals over an interval are drawn together, so any spacing is exact."""
+def _wander(levels: Levels, start: Floats, days: Floats, generator: np.random.Generator) -> Floats:
+    """Rows of offset, rate and drift. Each walk and its integrals are drawn together, so any spacing is exact."""
     white, a0, a1, b0, b1, b2 = generator.standard_normal((6, len(days))) * np.sqrt(days)
     rate_walk, drift_walk = levels.walk_fm_ns_per_day, levels.walk_drift_ns_per_day2
     drift_kicks = drift_walk * b0
@@ -101,6 +107,6 @@ def _wander_ns(levels: Levels, start: Floats, days: Floats, generator: np.random
     def summed(first: float, steps: Floats) -> Floats:
         return np.asarray(first + np.concatenate([[0.0], np.cumsum(steps)]))
 
-    drift = summed(start[2], drift_kicks)[:-1]
-    rate = summed(start[1], days * drift + rate_kicks)[:-1]
-    return summed(start[0], time_kicks + days * (rate + days * drift / 2))
+    drift = summed(start[2], drift_kicks)
+    rate = summed(start[1], days * drift[:-1] + rate_kicks)
+    return np.array([summed(start[0], time_kicks + days * (rate[:-1] + days * drift[:-1] / 2)), rate, drift])

@@ -12,6 +12,8 @@ import numpy as np
 from paperclock.cli.importing.once import latest_possible_us
 from paperclock.cli.importing.target import Target, halves, in_requests
 from paperclock.cli.terminal import note, warn
+from paperclock.cli.windows import reducer_for
+from paperclock.definitions import Settings
 from paperclock.epochs import format_epoch
 from paperclock.errors import ConflictError, InputError, UnavailableError
 from paperclock.formats.following import Follower
@@ -27,18 +29,22 @@ _SMALL_REQUEST = 500
 _MOST_CONFLICTS_NAMED = 10
 
 
-def import_live(paths: Sequence[Path], options: ReadOptions, target: Target, wait_s: float) -> None:
+def import_live(
+    paths: Sequence[Path], options: ReadOptions, target: Target, wait_s: float, window_s: float | None = None
+) -> None:
     """Stopping loses nothing that is still in the logs: the next run reads them from their start."""
     signal.signal(signal.SIGTERM, signal.default_int_handler)
     summary, outbox = Summary(), Outbox(target)
     formats_said = 0
     with closing(Follower(paths, options, summary, wait_s)) as follower, suppress(KeyboardInterrupt):
         note(f"following {listing([str(path) for path in paths])}; Ctrl-C stops")
+        reducer = None if window_s is None else reducer_for(window_s, _settings(target), complete=False)
         while True:
             # The logs are read while the service is away too, lest they be rotated out of reach.
             has_room = outbox.size < _MOST_READINGS_QUEUED
             if has_room:
-                outbox.put(follower.poll(time.monotonic(), latest_possible_us()))
+                readings = follower.poll(time.monotonic(), latest_possible_us())
+                outbox.put(reducer.push(readings) if reducer else readings)
             if len(summary.formats) > formats_said:
                 note(summary.lines()[0])
                 formats_said = len(summary.formats)
@@ -49,6 +55,19 @@ def import_live(paths: Sequence[Path], options: ReadOptions, target: Target, wai
                 time.sleep(_POLL_S)
     if outbox.size:
         warn("some readings were not yet sent: run the import again, with any rotated logs first")
+
+
+def _settings(target: Target) -> Settings:
+    """Windows can't be reduced without the scale's `wrap_ns`, so the logs wait for the service."""
+    said = False
+    while True:
+        try:
+            return target.settings()
+        except UnavailableError as error:
+            if not said:
+                warn(f"{error}; waiting for it")
+            said = True
+            time.sleep(1)
 
 
 class Outbox:

@@ -12,7 +12,7 @@ from paperclock.definitions import MOST_CLOCKS, Clock, Definition, Settings
 from paperclock.epochs import format_epoch, parse_epoch
 from paperclock.errors import ConflictError, InputError, NotFoundError, TooLargeError
 from paperclock.fields import validate
-from paperclock.formats.config import read_toml
+from paperclock.formats.config import read_definition
 from paperclock.formats.summary import counted, listing
 from paperclock.readings import Readings
 
@@ -27,11 +27,8 @@ class Target:
         self.name, self._client, self._type = scale, client, clock_type
         self.added = self.known = 0
         self._may_create = config is not None or clock_type is not None
-        self._fields = {**(read_toml(config) if config else {}), "name": scale}
-        try:
-            self._definition = validate(Definition, self._fields)
-        except InputError as error:
-            raise InputError(f"{config or '--scale'}: {error}") from None
+        self._definition = read_definition(config, scale) if config else validate(Definition, {"name": scale})
+        self._fields = self._definition.model_dump(exclude_unset=True)
         if clock_type is not None:
             try:
                 validate(Clock, {"name": "any", "type": clock_type})
@@ -62,6 +59,11 @@ class Target:
             self._add(new)
             self._warn_of_other_settings(scale if not self.members else {})
         self.members = {*members, *new}
+
+    def settings(self) -> Settings:
+        """The scale's own, or the config's if it is yet to be created."""
+        scale = self._scale()
+        return self._definition if scale is None else validate(Settings, {n: scale[n] for n in Settings.model_fields})
 
     def latest_us(self) -> int | None:
         latest = self._client.scale(self.name)["epoch"]

@@ -1,0 +1,37 @@
+"""Twelve real clocks, through the command, HTTP and Python alike."""
+
+import numpy as np
+import pytest
+
+from paperclock import Scale
+from tests.product import week
+
+
+@pytest.mark.parametrize("policy", ["classify", "immediate"])
+def test_the_week_follows_igst(policy, data, paperclock, sqlite_server, tmp_path):
+    readings, config = data / "igs" / "week.csv", week.write_config(tmp_path / "igs.toml", fault_policy=policy)
+    done = paperclock(
+        "run", readings, "--config", config, "--out", tmp_path / "out.csv", "--events", tmp_path / "e.csv"
+    )
+    assert done.returncode == 0
+    assert "2018-04-19T18:44:42Z  KOUR stepped by -130.2 ns" in done.stdout
+    errors_ns = week.against_igst_ns(data, week.read_csv(tmp_path / "out.csv"))
+    assert errors_ns.std() < 0.4
+    assert np.abs(np.diff(errors_ns, 2)).max() < 0.5
+
+    client = sqlite_server.client
+    client.create_scale("igs", **week.definition(fault_policy=policy))
+    assert client.add_file("igs", readings)["accepted"] == 2016
+    assert b"".join(client.export("igs")) == (tmp_path / "out.csv").read_bytes()
+    scale = Scale(**week.definition(fault_policy=policy))
+    scale.add_files(readings)
+    assert scale.report() == client.report("igs")
+
+    events = week.read_csv(tmp_path / "e.csv")
+    assert len(events) == len(client.events("igs")) == len(scale.events())
+    large = [e for e in events if e["kind"] in ("time_step", "read_error") and abs(float(e["size_ns"])) > 100]
+    assert [(e["kind"], e["epoch"]) for e in large if e["clock"] == "KOUR"] == [("time_step", "2018-04-19T18:44:42Z")]
+    wsrt = [e["kind"] for e in large if e["clock"] == "WSRT"]
+    # Of WSRT's 13 jumps, two pairs are excursions of one epoch.
+    assert (wsrt.count("time_step"), wsrt.count("read_error")) == ((9, 2) if policy == "classify" else (13, 0))
+    assert len(large) == len(wsrt) + 1
