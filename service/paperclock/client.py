@@ -68,6 +68,10 @@ class Client:
     def __exit__(self, *_: object) -> None:
         self.close()
 
+    def access(self) -> Json:
+        """Whether the service asks for keys, and this key's name and role."""
+        return self._get("/v1/access")
+
     def scales(self) -> list[Json]:
         return self._list("/v1/scales")
 

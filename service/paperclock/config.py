@@ -1,6 +1,6 @@
 """The service's settings, each from a flag or from the variable PAPERCLOCK_<NAME>."""
 
-from typing import Any
+from typing import Any, Literal
 
 from pydantic import Field, ValidationError
 from pydantic_settings import BaseSettings, SettingsConfigDict
@@ -21,6 +21,9 @@ class Config(BaseSettings):
     max_queued_jobs: int = Field(16, ge=1)
     max_streams: int = Field(100, ge=1)
     """Open `/stream` connections to one process."""
+    public_read: bool = False
+    """Let anyone read, though the service has keys."""
+    log_format: Literal["text", "json"] = "text"
 
 
 def load_config(**flags: Any) -> Config:

@@ -10,9 +10,11 @@ from fastapi import FastAPI
 from fastapi_offline import FastAPIOffline
 
 from paperclock.api import (
+    access,
     clocks,
     health,
     history,
+    metrics,
     readings,
     records,
     reprocessings,
@@ -21,7 +23,11 @@ from paperclock.api import (
     steering,
     stream,
 )
+from paperclock.api.keyring import Keyring
+from paperclock.api.limits import BodyLimits
+from paperclock.api.openapi import document_access
 from paperclock.api.problems import answer_with_problems
+from paperclock.api.watching import Watch
 from paperclock.operations.runner import running_jobs
 from paperclock.operations.service import Service
 
@@ -37,6 +43,8 @@ ROUTERS = [
     stability.router,
     reprocessings.router,
     health.router,
+    access.router,
+    metrics.router,
 ]
 
 _DESCRIPTION = """One ensemble time scale from the differences between atomic clocks.
@@ -46,8 +54,11 @@ Times come in as `epoch` (RFC 3339 with a zone) or `mjd`, and go out as both. Un
 """
 
 
-def create_app(service: Service) -> FastAPI:
-    """Background jobs run for as long as the app does. The caller closes the service's database afterwards."""
+def create_app(service: Service, exposed: bool = False) -> FastAPI:
+    """Background jobs run for as long as the app does. The caller closes the service's database afterwards.
+
+    An app that is `exposed` beyond loopback asks for keys even if the database has none.
+    """
     app: FastAPI = FastAPIOffline(
         title="Paperclock",
         version=version("paperclock"),
@@ -60,8 +71,14 @@ def create_app(service: Service) -> FastAPI:
     )
     app.state.service = service
     app.state.writers = ThreadPoolExecutor(32, "writer")
+    app.state.exporter = ThreadPoolExecutor(1, "exporter")
     app.state.open_streams = 0
     answer_with_problems(app)
+    # The last one added is the first to see a request.
+    app.add_middleware(BodyLimits)
+    app.add_middleware(access.Guard, Keyring(service, exposed), service.config.host)
+    app.add_middleware(Watch, metrics.start_metrics(app))
+    document_access(app)
     for router in ROUTERS:
         app.include_router(router)
     return app
@@ -71,6 +88,7 @@ def create_app(service: Service) -> FastAPI:
 async def _lifespan(app: FastAPI) -> AsyncIterator[None]:
     running = ExitStack()
     running.callback(app.state.writers.shutdown)
+    running.callback(app.state.exporter.shutdown)
     running.enter_context(running_jobs(app.state.service))
     try:
         yield

@@ -84,6 +84,13 @@ def count_through(connection: Connection, scale_id: int, entry: int) -> int:
     return connection.execute(select(func.count()).where(*wanted)).scalar_one()
 
 
+def count_by_kind_and_clock(connection: Connection, scale_id: int, first: int) -> dict[tuple[str, str | None], int]:
+    """Of the events from number `first` on."""
+    groups = events.c.kind, events.c.clock
+    query = select(*groups, func.count()).where(events.c.scale_id == scale_id, events.c.number >= first)
+    return {(kind, clock): count for kind, clock, count in connection.execute(query.group_by(*groups))}
+
+
 def _narrow(query: AnySelect, scale_id: int, wanted: Filter) -> AnySelect:
     query = query.where(events.c.scale_id == scale_id)
     if wanted.kinds:
