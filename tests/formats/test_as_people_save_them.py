@@ -42,6 +42,8 @@ SAME = {
     "title": lines("Clock room, March 2026", "Date: 2026-03-14,,,", "", HEADER, *ROWS),
     "title that begins with a number": lines("53230A log", "2026 campaign", HEADER, *ROWS),
     "title that is a date": lines("2026-03-14,,,", HEADER, *ROWS),
+    "title with numbers": lines("Exported,2026-03-14 12:00:00,5", "2026, 3", HEADER, *ROWS),
+    "titles with numbers, and spaces": "Run 12 of 2026-03-14\n" + SPACED + "Run 13\n" + SPACED,
     "units row": lines(HEADER, ",,ns,ns", *ROWS),
     "comments": lines("# log", HEADER, ROWS[0] + " # door open, 3 min", "% hm", "// so", *ROWS[1:]),
     "header in a comment": "# " + CLEAN,

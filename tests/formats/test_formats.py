@@ -110,6 +110,7 @@ def test_ticc_needs_a_start_and_refuses_a_restart(refusal):
     assert "--start" in refusal("5.000000000000 chA\n")
     stamps = "".join(f"{second}.000000000000 chA\n" for second in [*range(50, 60), 1])
     assert "line 11: the timestamps go back" in refusal(stamps, start=START)
+    assert "oldest first" in refusal("".join(stamps.splitlines(keepends=True)[-2::-1]), start=START)
 
 
 def test_stable32_phase_is_clock_minus_reference_and_zero_is_a_gap(read):

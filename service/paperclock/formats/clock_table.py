@@ -112,7 +112,10 @@ class TableParser:
         if tuple(other.cells) in self._known_texts:
             return True
         has_time = self._dialect.delimiter is not None and any(map(is_time, other.cells))
-        if has_time or any(map(is_number, other.cells)):
+        # "Log 2" is a title, but a row that has lost its time still has its width or its decimals.
+        numbers = [cell for cell in other.cells if is_number(cell)]
+        has_value = any(len(other.cells) == self._body.width or not cell.isdigit() or len(cell) > 4 for cell in numbers)
+        if has_time or has_value or (numbers and not other.cells[0][:1].isalpha()):
             return False
         self._source.warn(other.line, f"{shown(text)} is no row of the table, and is skipped")
         return True

@@ -2,6 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
+from itertools import pairwise
 
 from paperclock.formats.cells import COMMENT_MARKS, find_delimiter, is_comment, is_datum, is_time, split_cells, trimmed
 from paperclock.formats.layout import names_a_time, unit_named
@@ -59,9 +60,10 @@ class TableHead:
 def find_head(lines: Lines, source: Source) -> TableHead:
     dialect = Dialect(find_delimiter(lines.texts))
     above: list[HeadLine] = []
+    titles_end = _end_of_titles(lines, dialect)
     for line, text in lines:
         each = dialect.heading(line, text)
-        if not each.commented and _is_row(dialect.split(text), above):
+        if not each.commented and line > titles_end and _is_row(dialect.split(text), above):
             break
         above += [each] if each.cells else []
     else:
@@ -78,6 +80,16 @@ def find_head(lines: Lines, source: Source) -> TableHead:
         raise source.error(units.line, "the units do not line up with the columns: remove this row and pass --unit")
     titles = [each for each in above if each.line < header.line or (not header.cells and each.line == header.line)]
     return TableHead(dialect, header, units, titles, dialect.split(text))
+
+
+def _end_of_titles(lines: Lines, dialect: Dialect) -> int:
+    """The line of an evident header, above which even numbers are titles, unless they begin with a time."""
+    top = [each for line, text in lines[:50] if (each := dialect.heading(line, text)).cells and not each.commented]
+    for at, (header, row) in enumerate(pairwise(top)):
+        if len(header.cells) > 1 and names_a_time(header.cells[:1]) and _is_tag(row.cells[0]):
+            rows_above = any(len(each.cells) > 1 and _is_tag(each.cells[0]) for each in top[:at])
+            return 0 if rows_above else header.line
+    return 0
 
 
 def _is_row(cells: list[str], above: list[HeadLine]) -> bool:

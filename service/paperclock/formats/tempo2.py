@@ -35,6 +35,12 @@ def _header(head: Lines) -> tuple[int, str, str] | None:
     return None
 
 
+def _delimiter(head: Lines) -> str | None:
+    """Blanks of any kind, unless a spreadsheet has saved the file."""
+    found = find_delimiter(head.texts)
+    return None if found == "\t" else found
+
+
 def is_tempo2(head: Lines) -> bool:
     header = _header(head)
     if header is None:
@@ -43,10 +49,11 @@ def is_tempo2(head: Lines) -> bool:
     first = next((at for at, (_, commented) in enumerate(below) if not commented), None)
     if first is None:
         return False
-    cells = split_cells(below[first][0], None)
+    well_known = any(map(_TIME_SCALE.fullmatch, header[1:]))
+    cells = split_cells(below[first][0], _delimiter(head) if well_known else None)
     # A table whose header is commented out, under a title of two words.
     above = below[first - 1][0].lstrip("# \t").split() if first else []
-    if len(above) == len(cells) and names_a_time(above[:1]) and not any(map(_TIME_SCALE.fullmatch, header[1:])):
+    if len(above) == len(cells) and names_a_time(above[:1]) and not well_known:
         return False
     return len(cells) > 1 and all(map(is_number, cells[:2])) and bool(re.fullmatch(r"-?\d{1,5}([.,]\d*)?", cells[0]))
 
@@ -62,7 +69,7 @@ class Tempo2Parser:
         self._header_line, *self._names = header
         self._a = clocks.reference(header[2], source, header[0])
         self._b = clocks.number(header[1], source, header[0])
-        self._delimiter = find_delimiter(head.texts) if find_delimiter(head.texts) != "\t" else None
+        self._delimiter = _delimiter(head)
         self._numbers = NumberReader(source, delimiter=";")
         self._times = TimeReader(source, "mjd", "utc")
         # A repeated MJD marks a step, and the later row holds from then on.

@@ -79,10 +79,10 @@ class TiccParser:
                 continue
             last_pulse, phase_ps = latest.get(name, (None, self._first_phase_ps))
             pulse = (time_ps - phase_ps + period_ps // 2) // period_ps
-            if last_pulse is not None and pulse < last_pulse - 2:
-                cure = "split the file here, and give each part its own --start"
-                raise source.error(line, f"the timestamps go back, as when a TICC restarts: {cure}")
-            latest[name] = pulse, time_ps - pulse * period_ps
+            if self._start_us is not None and last_pulse is not None and pulse < last_pulse - 2:
+                cure = "put them oldest first, or if the TICC restarted, split the file and give each part a --start"
+                raise source.error(line, f"the timestamps go back: {cure}")
+            latest[name] = max(pulse, last_pulse or 0), time_ps - pulse * period_ps
             epoch_us.append(self._epoch(pulse, line))
             names.append(name)
             # A clock that is behind sends its pulse late, so lateness is time base minus clock.
