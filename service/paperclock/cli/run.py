@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from paperclock.cli.file_options import Files, Window, say_what_was_read, with_file_options
+from paperclock.cli.fit_first import fit_first
 from paperclock.cli.output import opened, write_text
 from paperclock.cli.terminal import note, progress
 from paperclock.cli.windows import reducer_for
@@ -63,6 +64,8 @@ def run(
     if reducer:
         chunks = reducer.reduce(chunks)
     warm_up(note)
+    if not definition.clocks and clock_type is None:
+        definition, chunks = fit_first(chunks, summary, definition)
     state = create(_with_every_clock(definition, summary.clocks, clock_type))
 
     inputs = [*files, *([config] if config else [])]

@@ -1,0 +1,65 @@
+"""Likelihood-ratio tests between the three models."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import binom, chdtrc
+
+from paperclock.analysis.fit.information import Bands
+from paperclock.analysis.fit.optimise import Point
+from paperclock.analysis.fit.options import ModelName
+from paperclock.analysis.fit.parameters import Space
+from paperclock.analysis.fit.resolution import drift_inflation
+
+SIGNIFICANCE = 0.05
+
+
+@dataclass(frozen=True)
+class ModelTest:
+    null: ModelName
+    alternative: ModelName
+    statistic: float
+    """The fall in -2 ln L."""
+    degrees_of_freedom: int
+    p_value: float
+    chi_square_p_value: float
+    """From plain chi-square, as the papers take it."""
+    on_boundary: bool
+    """The null holds variances at zero, the edge of what they can be."""
+    significant: bool
+    explanation: str
+
+
+def compare(
+    spaces: Mapping[ModelName, Space], points: Mapping[ModelName, Point], bands: Bands
+) -> tuple[ModelTest, ...]:
+    tests = []
+    pairs: list[tuple[ModelName, ModelName]] = [("no-drift", "constant-drift"), ("constant-drift", "random-walk-drift")]
+    for null, alternative in pairs:
+        if not (freed := len(spaces[alternative]) - len(spaces[null])):
+            continue
+        fall = max(points[null].deviance - points[alternative].deviance, 0.0)
+        if on_boundary := alternative == "random-walk-drift":
+            # Under the null each level is estimated at zero half the time, and adds nothing (Self and Liang, 1987).
+            counts = np.arange(1, freed + 1)
+            p_value = float(binom(freed, counts) @ chdtrc(counts, fall) / 2**freed) if fall > 1e-3 else 1.0
+            explanation = (
+                "This null lies on a boundary, since no variance is below zero. Plain chi-square's p-value is then "
+                "too large, so p comes from a mixture of chi-squares with fewer degrees of freedom."
+            )
+        else:
+            factor = drift_inflation(spaces[alternative], bands, points[alternative].parameters)
+            p_value = float(chdtrc(freed, fall / factor))
+            explanation = (
+                "This null lies on no boundary. Drifts are judged against slow noise that is itself poorly known, so "
+                f"the fall is divided by {factor:.2f} before it is held against chi-square."
+            )
+        plain, significant = float(chdtrc(freed, fall)), p_value < SIGNIFICANCE
+        tests.append(ModelTest(null, alternative, fall, freed, p_value, plain, on_boundary, significant, explanation))
+    return tuple(tests)
+
+
+def choose(tests: Sequence[ModelTest]) -> ModelName:
+    """The largest model that is significantly better than the one below it."""
+    return next((test.alternative for test in reversed(tests) if test.significant), "no-drift")

@@ -1,0 +1,87 @@
+"""The whole fit, from readings to a report."""
+
+from collections import Counter
+from typing import Any
+
+from paperclock.analysis.fit.applied import applied_levels, to_definition
+from paperclock.analysis.fit.diagnostics import diagnose
+from paperclock.analysis.fit.estimates import by_clock, estimates, share_between_two
+from paperclock.analysis.fit.notes import listed, notes
+from paperclock.analysis.fit.options import FitOptions
+from paperclock.analysis.fit.pace import Pace, Progress
+from paperclock.analysis.fit.parameters import READING
+from paperclock.analysis.fit.preparing import corrected_record, new_search, wanted_clocks
+from paperclock.analysis.fit.record import rounding_noise_ns, thin
+from paperclock.analysis.fit.results import ClockFit, Fit, ModelFit
+from paperclock.analysis.fit.search import KINDS
+from paperclock.definitions import Definition
+from paperclock.errors import TooLargeError
+from paperclock.fields import validate
+from paperclock.readings import Readings
+
+MOST_CLOCKS_A_FIT = 32
+"""The work grows as about the fourth power of the clocks."""
+
+
+def fit(
+    readings: Readings, definition: Definition | None = None, *, progress: Progress | None = None, **options: Any
+) -> Fit:
+    """Estimate each clock's noise levels and drift from the readings, by maximum likelihood.
+
+    `definition` gives the threshold, process noise, wrap, linearity and reading noise, and each clock's white PM
+    unless that is fitted. `options` are `model`, `white_pm`, `clocks`, `zero_drift`, `fixed`, `reading_noise_ns`,
+    `intervals` and `most_epochs`. `progress` is called with the share done. The result's `definition` is ready to run.
+    """
+    wanted, given = validate(FitOptions, options), definition or Definition(name="fitted")
+    used = thin([readings], len(readings), wanted.most_epochs or len(readings), given.wrap_ns)
+    record = wanted_clocks(corrected_record(used, given), wanted)
+    if len(record.names) > MOST_CLOCKS_A_FIT:
+        raise TooLargeError(
+            f"{len(record.names)} clocks are too many for one fit: name at most {MOST_CLOCKS_A_FIT} clocks at a time"
+        )
+    pace, searched = Pace(progress), 0.3 if wanted.intervals else 1.0
+    pace.stage(searched, 50)
+    search = new_search(record, given, wanted, rounding_noise_ns(used.a_minus_b_ns), pace)
+    if wanted.model:
+        search.begin(wanted.model)
+    model, tests = (wanted.model, ()) if wanted.model else search.choose_model()
+    best = search.points[model]
+
+    found = estimates(search, model, wanted.intervals, pace, searched)
+    pair, own = share_between_two(*by_clock(found)) if len(record.names) == 2 else (None, by_clock(found))
+    applied, faults = applied_levels(search, model, given), Counter(fault.clock for fault in search.faults.events)
+    clocks = tuple(
+        ClockFit(**vars(parameters), name=name, readings=count, faults=faults[name], applied=applied[name])
+        for parameters, name, count in zip(own, record.names, record.is_read.sum(axis=0).tolist(), strict=True)
+    )
+    said = list(notes(search, model, clocks))
+    if left_out := [name for name in wanted.clocks or readings.names if name not in applied]:
+        said.append(f"Not fitted, for want of readings against the others: {listed(left_out)}.")
+    if len(used) < len(readings):
+        said.append(f"{len(used):,} of the {len(readings):,} epochs were used.")
+    result = Fit(
+        model=model,
+        minus_2_ln_likelihood=best.deviance,
+        epochs=len(record.readings),
+        clocks=clocks,
+        pair=pair,
+        reading_noise_ns=found[READING],
+        models=tuple(
+            ModelFit(name, search.points[name].deviance, len(search.space(name)))
+            for name in KINDS
+            if name in search.points
+        ),
+        tests=tests,
+        diagnostics=diagnose(search.likelihood, best.parameters),
+        fault_count=len(search.faults.events),
+        fault_rounds=search.rounds,
+        faults_settled=search.settled,
+        notes=tuple(said),
+        first_epoch_us=int(record.readings.epoch_us[0]),
+        last_epoch_us=int(record.readings.epoch_us[-1]),
+        faults=search.faults.events,
+        definition=to_definition(given, readings.names, applied, found[READING].estimate),
+    )
+    if progress:
+        progress(1.0)
+    return result

@@ -1,0 +1,117 @@
+"""Standard errors from the Hessian, and intervals from the profile likelihood."""
+
+import numpy as np
+
+from paperclock.analysis.fit.information import Bands
+from paperclock.analysis.fit.likelihood import Likelihood
+from paperclock.analysis.fit.optimise import Chart, Point, best_step, evaluate
+from paperclock.analysis.fit.parameters import Space
+from paperclock.arrays import Floats
+
+RISE_95 = 3.841458820694124
+"""The 95% point of chi-square with one degree of freedom."""
+_MOST_STEPS = 80
+_LONGEST_STEP = 2.0
+_FLATTEST = 0.01
+
+
+class Surroundings:
+    """-2 ln L around its least. A `place` is that of a parameter in the likelihood's vector."""
+
+    def __init__(self, likelihood: Likelihood, bands: Bands, space: Space, best: Point) -> None:
+        self._likelihood, self._best = likelihood, best
+        self._chart = chart = Chart(space, bands, best.parameters)
+        self._slope = chart.slope(chart.origin, best)
+        rows = []
+        for step in np.diag(1e-3 / np.sqrt(np.diag(chart.curvature))):
+            moved = evaluate(likelihood, chart.parameters(chart.origin + step))
+            rows.append((chart.slope(chart.origin + step, moved) - self._slope) / step.max())
+        hessian = (np.array(rows) + np.array(rows).T).reshape(len(space), len(space)) / 2
+        self._curvature = _made_positive(hessian)
+        # A level held at zero by its bound has no say in the others' errors.
+        inside = ~space.is_level | (chart.origin > 0)
+        self._covariance = np.zeros_like(hessian)
+        self._covariance[np.ix_(inside, inside)] = 2 * np.linalg.inv(
+            _made_positive(hessian[np.ix_(inside, inside)], 1e-9)
+        )
+
+    def standard_error(self, place: int) -> float:
+        """Of a variance or a drift: from twice the inverse of the Hessian."""
+        mix = self._chart.space.columns[place] * self._chart.stretch(self._chart.origin)
+        return float(np.sqrt(mix @ self._covariance @ mix))
+
+    def limit(self, place: int, side: int, rise: float = RISE_95) -> float | None:
+        """The value, below (-1) or above (1), at which the least -2 ln L over all else is higher by `rise`.
+
+        Each pass of the filter moves both this parameter and the others, as Venzon and Moolgavkar (1988) do. None if
+        no such value is found.
+        """
+        chart, curvature = self._chart, self._curvature
+        mix = chart.space.columns[place] * chart.units
+        mix = side * mix / np.linalg.norm(mix)
+        is_level = bool(chart.space.is_level[mix != 0].all())
+        room = float(-mix @ chart.origin) if is_level and side < 0 else np.inf
+        here, slope, height = chart.origin, self._slope, 0.0
+        inside, outside, trust = 0.0, np.inf, 1.0
+        # The first guess is the quadratic's, with the slope that a level held at zero has.
+        variance, push = float(mix @ np.linalg.solve(curvature, mix)), max(float(mix @ slope), 0.0)
+        wanted = min(2 * rise / (push + np.sqrt(push**2 + 2 * rise / variance)), room)
+        if room == 0:
+            return self._value(place, here)
+        for _ in range(_MOST_STEPS):
+            distance = float(mix @ (here - chart.origin))
+            step = best_step(curvature, slope, chart.room(here), (mix, wanted - distance))
+            step *= trust * min(1, _LONGEST_STEP / np.abs(step[chart.space.is_level]).max(initial=1e-9))
+            point = evaluate(self._likelihood, chart.parameters(here + step))
+            new_slope, new_height = chart.slope(here + step, point), point.deviance - self._best.deviance
+            if new_height > height + step @ (slope + curvature @ step) + 1:
+                trust /= 3
+                continue
+            curvature = _updated(curvature, step, new_slope - slope)
+            here, slope, height, trust = here + step, new_slope, new_height, min(2 * trust, 1.0)
+
+            settle = best_step(curvature, slope, chart.room(here), (mix, 0.0))
+            gain = float(-settle @ (slope + curvature @ settle / 2))
+            distance, profile = float(mix @ (here - chart.origin)), max(height - gain, 1e-6)
+            if distance > room - 1e-6 and (height < rise or (gain < 0.02 and profile < rise)):
+                return self._value(place, chart.origin + room * mix)
+            if gain > 1:
+                continue
+            # Newton's step on the root of the profile, which is nearly a straight line.
+            steepness = max(float(mix @ (slope + curvature @ settle)), 1e-9)
+            wanted = distance + 2 * (np.sqrt(rise * profile) - profile) / steepness
+            if (
+                gain < 0.05
+                and abs(profile - rise) < 0.2
+                and (abs(wanted - distance) < 0.05 * distance or outside - inside < 0.01 * distance)
+            ):
+                return self._value(place, chart.origin + min(max(wanted, inside), outside, room) * mix)
+            if height < rise:
+                inside = max(inside, distance)
+            elif gain < 0.05 and profile > rise + 0.2:
+                outside = distance
+            if not inside < wanted < outside:
+                wanted = (inside + min(outside, 2 * max(distance, inside))) / 2
+            wanted = min(wanted, 3 * max(distance, inside) + 1e-3, room)
+        return self._value(place, chart.origin + room * mix) if room < np.inf else None
+
+    def _value(self, place: int, where: Floats) -> float:
+        return float(self._chart.parameters(where)[place])
+
+
+def _made_positive(hessian: Floats, least: float = _FLATTEST) -> Floats:
+    values, vectors = np.linalg.eigh(hessian)
+    return np.asarray((vectors * np.maximum(np.abs(values), least)) @ vectors.T)
+
+
+def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:
+    """BFGS, with Powell's damping to keep it positive."""
+    expected = curvature @ step
+    bend, found = float(step @ expected), float(step @ change)
+    if bend < 1e-10:
+        return curvature
+    if found < 0.2 * bend:
+        share = 0.8 * bend / (bend - found)
+        change = share * change + (1 - share) * expected
+    curvature = curvature - np.outer(expected, expected) / bend + np.outer(change, change) / (step @ change)
+    return np.asarray(curvature + 1e-12 * np.trace(curvature) * np.eye(len(step)))

@@ -1,0 +1,65 @@
+"""What the readings can't tell, in words."""
+
+from collections.abc import Iterator, Sequence
+
+from scipy.special import chdtri
+
+from paperclock.analysis.fit.optimise import gain_in_sight
+from paperclock.analysis.fit.options import ModelName
+from paperclock.analysis.fit.parameters import DRIFT, FIELDS, READING, WALK_FM, WHITE_FM, WHITE_PM, table
+from paperclock.analysis.fit.resolution import rough_covariance
+from paperclock.analysis.fit.results import ClockFit
+from paperclock.analysis.fit.search import KINDS, Search
+
+_MOST_NAMED = 8
+_STALLED_GAIN = 1.0
+_MANY_FAULTS = 0.02
+
+
+def listed(names: Sequence[str]) -> str:
+    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
+    return ", ".join(names[:_MOST_NAMED]) + more
+
+
+def duration(days: float) -> str:
+    size, unit = (days, "days") if days >= 2 else (days * 24, "hours") if days >= 1 / 12 else (days * 86_400, "s")
+    return f"{size:,.0f} {unit}" if size >= 100 else f"{size:.3g} {unit}"
+
+
+def notes(search: Search, model: ModelName, clocks: Sequence[ClockFit]) -> Iterator[str]:
+    space, best, record = search.space(model), search.points[model], search.likelihood.record
+    if len(clocks) == 2 and not (clocks[0].white_fm_ns.fixed or clocks[1].white_fm_ns.fixed):
+        yield (
+            "Two clocks show only the sum of their variances, not which is the noisier: each is given half. "
+            "Add a third clock, or fix one clock's levels."
+        )
+    errors = table(rough_covariance(space, search.bands, best.parameters).diagonal())
+    for kind in range(WHITE_FM, DRIFT):
+        unseen = []
+        for clock, variance in zip(clocks, errors[kind], strict=True):
+            level = getattr(clock, FIELDS[kind])
+            reaches_zero = level.estimate**4 < variance if level.lower is None or len(clocks) == 2 else level.lower == 0
+            unseen += [clock.name] * bool(reaches_zero and not level.fixed)
+        if unseen:
+            cause = (
+                "Other noise hides"
+                if kind < WALK_FM
+                else f"A record of {duration(record.days[-1])} is too short to show"
+            )
+            yield (
+                f"{cause} the {FIELDS[kind]} of {listed(unseen)}: only an upper limit is known. A scale is given "
+                "no level below what the record can resolve, so that no clock passes for perfect."
+            )
+    if DRIFT in KINDS[model] and not table(search.is_fixed)[DRIFT].any():
+        yield "Readings can't show a drift that all clocks share, so the drifts are made to sum to zero."
+    if READING in search.extra_kinds:
+        yield f"The readings' own noise was fitted too, since they rule out {search.base[READING] ** 0.5:.3g} ns."
+    wider = search.space(model, [WHITE_PM])
+    if len(wider) > len(space) and gain_in_sight(wider, search.bands, best) > chdtri(len(wider) - len(space), 0.001):
+        yield "The clocks seem to have white phase noise of their own, which biases these levels: fit white PM too."
+    if not search.settled:
+        yield f"The faults found still changed after {search.rounds} rounds; the last ones stand."
+    if len(search.faults.events) > max(_MANY_FAULTS * len(record.readings.a), 5):
+        yield "Many readings were taken for faults, so these levels describe only the quiet times."
+    if gain_in_sight(space, search.bands, best) > _STALLED_GAIN:
+        yield "The optimiser stopped short of the greatest likelihood: take the estimates as rough."

@@ -1,0 +1,132 @@
+"""Find the least -2 ln L of one model."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+from scipy.linalg import solve_triangular
+from scipy.optimize import minimize, nnls
+
+from paperclock.analysis.fit.information import Bands
+from paperclock.analysis.fit.likelihood import Likelihood
+from paperclock.analysis.fit.parameters import Space
+from paperclock.arrays import Floats
+
+TOLERANCE = 1e-4
+"""In -2 ln L, which rises by 1 at one standard error."""
+_RIDGE = 0.02
+_REACH = 5.0
+_MOST_ROUNDS = 15
+_STEPS_A_ROUND = 25
+
+
+@dataclass(frozen=True, eq=False)
+class Point:
+    parameters: Floats
+    deviance: float
+    """-2 ln L."""
+    gradient: Floats
+
+
+def evaluate(likelihood: Likelihood, parameters: Floats) -> Point:
+    deviance, gradient = likelihood(parameters)
+    if np.isfinite(deviance) and np.isfinite(gradient).all():
+        return Point(parameters, deviance, gradient)
+    return Point(parameters, 1e300, np.zeros_like(gradient))
+
+
+class Chart:
+    """Coordinates in which -2 ln L is nearly quadratic around a point.
+
+    A drift is counted in its standard errors. A variance v with standard error s becomes ln(1 + v/s): a logarithm
+    where it is well known, yet able to reach zero, and with a slope there, which a standard deviation lacks.
+    """
+
+    def __init__(self, space: Space, bands: Bands, parameters: Floats) -> None:
+        self.space = space
+        curvature = space.columns.T @ bands.curvature(parameters) @ space.columns
+        self.units = np.sqrt(2 / np.maximum(np.diag(curvature), 1e-200))
+        counted = space.nearest(parameters) / self.units
+        self.origin = np.where(space.is_level, np.log1p(np.abs(counted)), counted)
+        stretch = self.stretch(self.origin)
+        self.curvature: Floats = curvature * np.outer(stretch, stretch) + _RIDGE * np.eye(len(space))
+        """Whittle's, with a ridge for whatever the readings can't tell apart."""
+
+    def free(self, place: Floats) -> Floats:
+        return self.units * np.where(self.space.is_level, np.expm1(self._logarithms(place)), place)
+
+    def parameters(self, place: Floats) -> Floats:
+        return self.space.base + self.space.columns @ self.free(place)
+
+    def stretch(self, place: Floats) -> Floats:
+        """Each free value's derivative by its coordinate."""
+        return self.units * np.exp(self._logarithms(place))
+
+    def slope(self, place: Floats, point: Point) -> Floats:
+        return self.stretch(place) * (point.gradient @ self.space.columns)
+
+    def room(self, place: Floats) -> Floats:
+        """How far each coordinate may fall."""
+        return np.where(self.space.is_level, np.maximum(place, 0), 1e4)
+
+    def _logarithms(self, place: Floats) -> Floats:
+        return np.where(self.space.is_level & (place > 1e-7), np.minimum(place, 100), 0.0)
+
+
+def best_step(curvature: Floats, slope: Floats, room: Floats, pinned: tuple[Floats, float] | None = None) -> Floats:
+    """The step to a quadratic's least within the bounds. `pinned` holds one mix of the step's parts to a value."""
+    lower = np.linalg.cholesky(curvature)
+    design, target = lower.T, -np.linalg.solve(lower, slope)
+    if pinned:
+        weight = 1e4 * np.abs(lower).max()
+        design, target = np.vstack([design, weight * pinned[0]]), np.append(target, weight * pinned[1])
+    return np.asarray(nnls(design, target + design @ room, maxiter=50 * len(room))[0] - room)
+
+
+def gain_in_sight(space: Space, bands: Bands, point: Point) -> float:
+    """How far -2 ln L could be expected to fall in this space: the score test's statistic."""
+    if not len(space):
+        return 0.0
+    chart = Chart(space, bands, point.parameters)
+    slope = chart.slope(chart.origin, point)
+    step = best_step(chart.curvature, slope, chart.room(chart.origin))
+    return float(-step @ (slope + chart.curvature @ step / 2))
+
+
+def minimise(
+    likelihood: Likelihood, bands: Bands, space: Space, *starts: Floats, tolerance: float = TOLERANCE
+) -> Point:
+    """From the best of the starts. Each round draws a new chart, since the last suits only where it was drawn."""
+    tried = (evaluate(likelihood, space.base + space.columns @ space.nearest(start)) for start in starts)
+    best = min(tried, key=lambda point: point.deviance)
+    for _ in range(_MOST_ROUNDS):
+        if gain_in_sight(space, bands, best) < 10 * tolerance:
+            break
+        before, best = best, _descend(likelihood, Chart(space, bands, best.parameters), best, tolerance)
+        if before.deviance - best.deviance < 10 * tolerance:
+            break
+    return best
+
+
+def _descend(likelihood: Likelihood, chart: Chart, start: Point, tolerance: float) -> Point:
+    """SLSQP begins with a unit Hessian, so it is given axes along which that is about right."""
+    axes = solve_triangular(np.linalg.cholesky(chart.curvature).T, np.eye(len(chart.origin)))
+    is_level, points = chart.space.is_level, [start]
+    sides = np.vstack([axes[is_level], -axes[is_level]])
+    margins = np.concatenate([np.minimum(chart.origin[is_level], _REACH), np.full(is_level.sum(), _REACH)])
+    # Far from the least, the readings' misfit multiplies the curvature too.
+    misfit = max(
+        1.0,
+        float(np.abs(chart.slope(chart.origin, start) / np.diag(chart.curvature))[is_level].max(initial=0)) / _REACH,
+    )
+
+    def objective(step: Floats) -> tuple[float, Floats]:
+        place = chart.origin + axes @ step
+        points.append(evaluate(likelihood, chart.parameters(place)) if step.any() else start)
+        return (points[-1].deviance - start.deviance) / misfit, chart.slope(place, points[-1]) @ axes / misfit
+
+    within: Any = {"type": "ineq", "fun": lambda step: margins + sides @ step, "jac": lambda step: sides}
+    options = {"ftol": tolerance / misfit, "maxiter": _STEPS_A_ROUND if misfit == 1 else 5}
+    first = np.zeros(len(axes))
+    minimize(objective, first, jac=True, method="SLSQP", constraints=[within] * bool(len(sides)), options=options)
+    return min(points, key=lambda point: point.deviance)

@@ -1,0 +1,136 @@
+"""The readings that a fit works on: as phases, cut down to some clocks, or thinned to some epochs."""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy.sparse.csgraph import connected_components
+
+from paperclock.analysis.fit.score import fill_phases
+from paperclock.arrays import Flags, Floats, Ints
+from paperclock.definitions import Clock, Definition
+from paperclock.ensemble.kernel.layout import NOBODY
+from paperclock.ensemble.state import ScaleState, create
+from paperclock.epochs import DAY_US
+from paperclock.readings import Readings, concatenate
+
+FEWEST_READINGS = 8
+_FINEST_DECIMALS = 6
+_DENSE_SPELLS = 3
+_LONG_WRAP_NS = 1e8
+
+
+def blank_state(names: Sequence[str], **settings: Any) -> ScaleState:
+    """A new scale of these clocks, whose levels are still to be written."""
+    return create(Definition(name="fit", clocks=[Clock(name=name, type="caesium") for name in names], **settings))
+
+
+@dataclass(frozen=True, eq=False)
+class Record:
+    """`phase_ns` and `group` have a row an epoch and a column a clock. Only phases of one group can be compared."""
+
+    readings: Readings
+    wrap_ns: float | None
+    phase_ns: Floats
+    group: Ints
+
+    @property
+    def names(self) -> tuple[str, ...]:
+        return self.readings.names
+
+    @cached_property
+    def days(self) -> Floats:
+        """Since the first epoch."""
+        return (self.readings.epoch_us - self.readings.epoch_us[:1]) / DAY_US
+
+    @cached_property
+    def is_read(self) -> Flags:
+        """Whether a clock was compared with any other."""
+        is_read, epochs = np.zeros(self.group.shape, np.bool_), self.readings.epoch_of_each()
+        is_read[epochs, self.readings.a] = is_read[epochs, self.readings.b] = True
+        return is_read
+
+    def together(self, first: int, second: int) -> Flags:
+        return np.asarray((self.group[:, first] == self.group[:, second]) & (self.group[:, first] != NOBODY))
+
+    def only(self, clocks: Sequence[int]) -> "Record":
+        """These clocks, at the epochs that compare any of them. Two that met through a third still meet."""
+        readings, kept = self.readings, np.array(clocks, np.int64)
+        if kept.tolist() != list(range(len(self.names))):
+            group, phase_ns = self.group[:, kept], self.phase_ns[:, kept]
+            rank = 1 + (kept == readings.reference[:, None])
+            lead = np.broadcast_to(np.arange(len(kept)), group.shape)
+            for number in range(group.max(initial=NOBODY) + 1):
+                inside = group == number
+                lead = np.where(inside, (inside * rank).argmax(axis=1)[:, None], lead)
+            epochs, b = np.nonzero(lead != np.arange(len(kept)))
+            a, start = lead[epochs, b], np.searchsorted(epochs, np.arange(len(readings) + 1))
+            reference = np.append(a, 0)[start[:-1]]
+            names = tuple(self.names[clock] for clock in clocks)
+            values_ns = phase_ns[epochs, a] - phase_ns[epochs, b]
+            readings = Readings(names, readings.epoch_us, reference, start, a, b, values_ns)
+        return as_record(readings.take(np.flatnonzero(np.diff(readings.start))), self.wrap_ns)
+
+    def fit_to_use(self) -> list[int]:
+        """The largest connected set of clocks that were each read often enough."""
+        often = self.is_read.sum(axis=0) >= FEWEST_READINGS
+        links = np.zeros((len(often), len(often)), np.bool_)
+        links[self.readings.a, self.readings.b] = True
+        labels = connected_components(links, directed=False)[1]
+        largest = np.bincount(labels, often, 1).argmax()
+        return [int(clock) for clock in np.flatnonzero(often & (labels == largest))]
+
+
+def as_record(readings: Readings, wrap_ns: float | None = None) -> Record:
+    # Fresh copies: any other layout, or a read-only array, would compile the kernel again.
+    integers = readings.epoch_us, readings.reference, readings.start, readings.a, readings.b
+    epoch_us, reference, start, a, b = (np.array(column, np.int64) for column in integers)
+    values_ns = np.array(readings.a_minus_b_ns, np.float64)
+    shape = len(readings), len(readings.names)
+    phase_ns, group = np.empty(shape), np.empty(shape, np.int64)
+    kalman = blank_state(readings.names, wrap_ns=wrap_ns).working_copy()
+    fill_phases(kalman, reference, start, a, b, values_ns, phase_ns, group)
+    return Record(Readings(readings.names, epoch_us, reference, start, a, b, values_ns), wrap_ns, phase_ns, group)
+
+
+def rounding_noise_ns(values_ns: Floats) -> float:
+    """The standard deviation that rounding to the readings' last digit adds."""
+    step_ns = 10.0**-_FINEST_DECIMALS
+    for decimals in range(_FINEST_DECIMALS):
+        digits = values_ns * 10.0**decimals
+        if np.all(np.abs(digits - np.rint(digits)) <= 1e-6 + 4 * np.spacing(np.abs(digits))):
+            whole = np.unique(np.rint(digits).astype(np.int64))
+            # A counter may step by 2 or 5 of its last digit, but a few values can share a factor by chance.
+            step_ns = (int(np.gcd.reduce(whole)) if len(whole) > 20 else 1) / 10.0**decimals
+            break
+    return float(step_ns / 12**0.5)
+
+
+def thin(blocks: Iterable[Readings], epochs: int, most: int, wrap_ns: float | None = None) -> Readings:
+    """At most `most` of the blocks' `epochs` epochs, chosen to show the noise at every averaging time.
+
+    A third are spread over the whole record, a third come in spells at the full rate, and a third in spells between
+    the two. Readings with a short wrap give their latest epochs instead: a long step could hide a whole turn.
+    """
+    if epochs <= most or (wrap_ns or np.inf) < _LONG_WRAP_NS:
+        positions = np.arange(max(epochs - most, 0), epochs)
+    else:
+        spread, spell = most // 3, np.arange(most // 3 // _DENSE_SPELLS)
+        stride = max(int((epochs / spread) ** 0.5), 1)
+        firsts = np.linspace(0, epochs - stride * len(spell), _DENSE_SPELLS).astype(np.int64)[:, None]
+        evenly = np.linspace(0, epochs - 1, spread).astype(np.int64)
+        positions = np.unique(np.concatenate([evenly, (firsts + spell).ravel(), (firsts + stride * spell).ravel()]))
+        # Where the three kinds coincide, the latest epochs make up the number.
+        spare = np.setdiff1d(np.arange(epochs - most, epochs), positions)[::-1]
+        positions = np.union1d(positions, spare[: most - len(positions)])
+
+    def chosen() -> Iterator[Readings]:
+        first = 0
+        for block in blocks:
+            low, high = np.searchsorted(positions, [first, first + len(block)])
+            yield block.take(positions[low:high] - first)
+            first += len(block)
+
+    return concatenate(list(chosen()))

@@ -1,0 +1,105 @@
+"""What a fit gives."""
+
+from dataclasses import asdict, dataclass, field, fields, is_dataclass
+from typing import Any
+
+from paperclock.analysis.fit.comparison import ModelTest
+from paperclock.analysis.fit.diagnostics import Diagnostics
+from paperclock.analysis.fit.options import ModelName
+from paperclock.definitions import Definition
+from paperclock.ensemble.events import Event
+from paperclock.epochs import format_epoch
+
+MOST_FAULTS_LISTED = 1000
+
+
+@dataclass(frozen=True)
+class Estimate:
+    """A parameter with its 95% interval. None is unknown."""
+
+    estimate: float
+    lower: float | None = None
+    upper: float | None = None
+    standard_error: float | None = None
+    fixed: bool = False
+    """It was held at this value, by request or by the model."""
+
+
+@dataclass(frozen=True)
+class Parameters:
+    white_pm_ns: Estimate
+    white_fm_ns: Estimate
+    walk_fm_ns_per_day: Estimate
+    walk_drift_ns_per_day2: Estimate
+    drift_ns_per_day2: Estimate
+    """At the first epoch."""
+
+
+@dataclass(frozen=True)
+class Applied:
+    """What a scale should run with: the estimates, but no level below what the record can resolve."""
+
+    white_pm_ns: float
+    white_fm_ns: float
+    walk_fm_ns_per_day: float
+    walk_drift_ns_per_day2: float
+    drift_ns_per_day2: float
+    drift_sigma_ns_per_day2: float
+
+
+@dataclass(frozen=True)
+class ClockFit(Parameters):
+    name: str
+    readings: int
+    faults: int
+    applied: Applied
+
+
+@dataclass(frozen=True)
+class ModelFit:
+    model: ModelName
+    minus_2_ln_likelihood: float
+    parameters: int
+
+
+@dataclass(frozen=True)
+class FitReport:
+    """The fields that `--json` and `GET /fits/{id}` share with `Fit`."""
+
+    model: ModelName
+    minus_2_ln_likelihood: float
+    """Without its constant, as the papers give it."""
+    epochs: int
+    clocks: tuple[ClockFit, ...]
+    pair: Parameters | None
+    """With only two clocks: the first minus the second, which is all that their readings show."""
+    reading_noise_ns: Estimate
+    models: tuple[ModelFit, ...]
+    tests: tuple[ModelTest, ...]
+    diagnostics: tuple[Diagnostics, ...]
+    fault_count: int
+    fault_rounds: int
+    faults_settled: bool
+    notes: tuple[str, ...]
+    """What the readings can't tell, and what was done about it."""
+
+
+@dataclass(frozen=True)
+class Fit(FitReport):
+    first_epoch_us: int
+    last_epoch_us: int
+    faults: tuple[Event, ...] = field(repr=False)
+    definition: Definition = field(repr=False)
+    """A scale with the applied levels, ready to run."""
+
+    def to_json(self) -> dict[str, Any]:
+        report = {each.name: _plain(getattr(self, each.name)) for each in fields(FitReport)}
+        report["clocks"] = [{"name": clock["name"], **clock} for clock in report["clocks"]]
+        span = {"first_epoch": format_epoch(self.first_epoch_us), "last_epoch": format_epoch(self.last_epoch_us)}
+        return report | span | {"faults": [fault.to_json() for fault in self.faults[:MOST_FAULTS_LISTED]]}
+
+
+def _plain(value: Any) -> Any:
+    if isinstance(value, tuple):
+        return [_plain(item) for item in value]
+    return asdict(value) if is_dataclass(value) and not isinstance(value, type) else value

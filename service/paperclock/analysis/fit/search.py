@@ -1,0 +1,136 @@
+"""Fit the models and find the faults in turn, until neither changes the other."""
+
+from collections.abc import Collection
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from paperclock.analysis.fit.comparison import ModelTest, choose, compare
+from paperclock.analysis.fit.faults import Faults, detect
+from paperclock.analysis.fit.information import Bands, bands_of
+from paperclock.analysis.fit.likelihood import Likelihood
+from paperclock.analysis.fit.optimise import TOLERANCE, Point, gain_in_sight, minimise
+from paperclock.analysis.fit.options import ModelName
+from paperclock.analysis.fit.parameters import (
+    DRIFT,
+    READING,
+    WALK_DRIFT,
+    WALK_FM,
+    WHITE_FM,
+    WHITE_PM,
+    Space,
+    space,
+    table,
+)
+from paperclock.analysis.fit.resolution import raised_to_resolution
+from paperclock.analysis.fit.start import allan_variances, first_guess
+from paperclock.arrays import Flags, Floats
+
+KINDS: dict[ModelName, set[int]] = {
+    "no-drift": {WHITE_FM, WALK_FM},
+    "constant-drift": {WHITE_FM, WALK_FM, DRIFT},
+    "random-walk-drift": {WHITE_FM, WALK_FM, DRIFT, WALK_DRIFT},
+}
+_READING_NOISE_GAIN = 6.63  # chi-square's 1% point
+
+
+@dataclass(eq=False)
+class Search:
+    """A fit under way. `base` holds every value that a model doesn't free."""
+
+    likelihood: Likelihood
+    base: Floats
+    is_fixed: Flags
+    extra_kinds: set[int]
+    """What every model frees beside its own."""
+    least_reading_variance: float | None
+    """None where the readings' noise may not be fitted."""
+    threshold: float
+    most_rounds: int = 10
+    tolerance: float = TOLERANCE
+    points: dict[ModelName, Point] = field(default_factory=dict)
+    """The least of each model, with the faults as they stand."""
+    rounds: int = 0
+    settled: bool = False
+    faults: Faults = field(init=False)
+    bands: Bands = field(init=False)
+
+    def __post_init__(self) -> None:
+        self.bands = bands_of(self.likelihood.record)
+        self._allan = allan_variances(self.likelihood.record)
+
+    def space(self, model: ModelName, more: Collection[int] = ()) -> Space:
+        kinds, base = KINDS[model] | self.extra_kinds | set(more), self.base.copy()
+        if READING in kinds:
+            base[READING] = self.least_reading_variance
+        return space(base, self.is_fixed, kinds)
+
+    def begin(self, model: ModelName) -> None:
+        """The first faults are found with generous levels: too many would hide the very noise that was missed."""
+        guess = self._guess(KINDS[model] | {WHITE_PM})
+        table(guess)[:DRIFT] *= 2
+        self._hold(self._detect(model, guess))
+        self._minimise(model, self._guess(KINDS[model] | self.extra_kinds))
+        self.settle(model)
+
+    def settle(self, model: ModelName) -> None:
+        """Detect and optimise in turn. The other models' points lapse if anything changes."""
+        plans = [self.faults.plan]
+        for _ in range(self.most_rounds):
+            if self._wants_reading_noise(model):
+                self.extra_kinds = self.extra_kinds | {READING}
+                self.points = {model: self._minimise(model, self.points[model].parameters)}
+            faults = self._detect(model, self.points[model].parameters)
+            # A reading at the very threshold can go in and out for ever.
+            self.settled = any(np.array_equal(faults.plan, plan) for plan in plans)
+            if self.settled:
+                self.faults = faults if np.array_equal(faults.plan, plans[-1]) else self.faults
+                return
+            plans.append(faults.plan)
+            self._hold(faults)
+            self.points = {model: self._minimise(model, self.points[model].parameters)}
+
+    def compare_models(self) -> tuple[ModelTest, ...]:
+        """Fit whichever are missing, and make sure that no model is worse than one it contains."""
+        known = next(iter(self.points.values())).parameters
+        if "constant-drift" not in self.points:
+            self._minimise("constant-drift", known, self._guess(KINDS["constant-drift"] | self.extra_kinds))
+        if "no-drift" not in self.points:
+            self._minimise("no-drift", known, self._guess(KINDS["no-drift"] | self.extra_kinds))
+        models = list(KINDS)
+        for smaller, larger in zip(models, models[1:], strict=False):
+            if larger not in self.points or self.points[larger].deviance > self.points[smaller].deviance:
+                self._minimise(larger, self.points[smaller].parameters)
+        return compare({model: self.space(model) for model in KINDS}, self.points, self.bands)
+
+    def choose_model(self) -> tuple[ModelName, tuple[ModelTest, ...]]:
+        """The tests need one set of faults. They are the constant drifts', unless those are found wanting."""
+        self.begin("constant-drift")
+        tests = self.compare_models()
+        if choose(tests) == "random-walk-drift":
+            self.settle("random-walk-drift")
+            tests = self.compare_models()
+        return choose(tests), tests
+
+    def _guess(self, kinds: set[int]) -> Floats:
+        guess = first_guess(self._allan, kinds, self.base[READING])
+        if WHITE_PM not in kinds:
+            table(guess)[WHITE_PM] = table(self.base)[WHITE_PM]
+        return raised_to_resolution(guess, space(self.base, self.is_fixed, kinds), self.bands)
+
+    def _detect(self, model: ModelName, parameters: Floats) -> Faults:
+        parameters = np.where(self.is_fixed, self.base, raised_to_resolution(parameters, self.space(model), self.bands))
+        drift_variance = self.bands.drift_variance(parameters) * (DRIFT in KINDS[model])
+        return detect(self.likelihood, parameters, drift_variance, self.threshold)
+
+    def _hold(self, faults: Faults) -> None:
+        self.faults, self.likelihood.plan, self.rounds = faults, faults.plan, self.rounds + 1
+
+    def _minimise(self, model: ModelName, *starts: Floats) -> Point:
+        self.points[model] = minimise(self.likelihood, self.bands, self.space(model), *starts, tolerance=self.tolerance)
+        return self.points[model]
+
+    def _wants_reading_noise(self, model: ModelName) -> bool:
+        if self.least_reading_variance is None or self.extra_kinds & {READING, WHITE_PM}:
+            return False
+        return gain_in_sight(self.space(model, [READING]), self.bands, self.points[model]) > _READING_NOISE_GAIN
