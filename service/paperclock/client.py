@@ -149,7 +149,9 @@ class Client:
         return self._list(_path(scale, "history"), **query)
 
     def export(self, scale: str, format: str = "csv", **query: Any) -> Iterator[bytes]:
-        """The history as a csv, stable32 or tempo2 file, in pieces. One that is cut short raises UnavailableError."""
+        """The history as a csv, json, stable32 or tempo2 file, in pieces. One cut short raises UnavailableError."""
+        if format == "json":
+            return self._joined_pages(_path(scale, "history"), {"limit": 20_000, **_span(query)})
         response = self._send("GET", _path(scale, "history"), {**_span(query), "format": format}, stream=True)
         return self._pieces(response)
 
@@ -190,6 +192,18 @@ class Client:
             response = self._send("GET", path, _span(query) | {"after": following["after"], "limit": 20_000})
             rows += _parsed(response)
         return rows
+
+    def _joined_pages(self, path: str, query: Json) -> Iterator[bytes]:
+        before = b"["
+        while True:
+            response = self._send("GET", path, query)
+            if rows := response.content[1:-1]:
+                yield before + rows
+                before = b","
+            if "next" not in response.links:
+                break
+            query = query | {"after": httpx.URL(response.links["next"]["url"]).params["after"]}
+        yield b"[]\n" if before == b"[" else b"]\n"
 
     def _command(self, method: str, path: str, fields: Json | None = None) -> Json:
         response = self._send(method, path, body=fields, headers={"Idempotency-Key": str(uuid.uuid4())})

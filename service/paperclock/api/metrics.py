@@ -6,7 +6,14 @@ from typing import Any, get_args
 
 from fastapi import FastAPI, Request, Response
 from fastapi.responses import PlainTextResponse
-from prometheus_client import CollectorRegistry, Gauge, Histogram, ProcessCollector, generate_latest
+from prometheus_client import (
+    CollectorRegistry,
+    Gauge,
+    Histogram,
+    ProcessCollector,
+    disable_created_metrics,
+    generate_latest,
+)
 from prometheus_client.core import Metric
 from prometheus_client.registry import Collector
 
@@ -50,6 +57,7 @@ def get_metrics(request: Request) -> Response:
 
 def start_metrics(app: FastAPI) -> Histogram:
     """Give the app its registry. The histogram is for the requests' times."""
+    disable_created_metrics()  # type: ignore[no-untyped-call]
     registry = app.state.metrics = CollectorRegistry()
     registry.register(_Scales(Overview(app.state.service)))
     ProcessCollector(registry=registry)

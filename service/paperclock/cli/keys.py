@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from paperclock.cli.connection import Database
-from paperclock.cli.printing import AsJson, print_json, print_table
+from paperclock.cli.printing import AsJson, print_json, print_rows
 from paperclock.cli.terminal import note, warn
 
 if TYPE_CHECKING:
@@ -58,12 +58,8 @@ def list_keys(database: Database = None, as_json: AsJson = False) -> None:
             {"name": key.name, "role": key.role, "created": when(key.created_us), "revoked": when(key.revoked_us)}
             for key in keys.list_keys(service)
         ]
-    if as_json:
-        print_json(rows)
-    elif rows:
-        print_table(rows, dict.fromkeys(rows[0], ""))
-    else:
-        note(f"{service.database} has no keys, so it is served to its own machine only.")
+    columns = dict.fromkeys(["name", "role", "created", "revoked"], "")
+    print_rows(rows, as_json, columns, f"{service.database} has no keys, so it is served to its own machine only.")
 
 
 def revoke(name: KeyName, database: Database = None) -> None:

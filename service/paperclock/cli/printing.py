@@ -6,18 +6,34 @@ from typing import Annotated, Any
 
 import typer
 
+from paperclock.cli.terminal import note
+
 AsJson = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
+
+Row = Mapping[str, Any]
 
 
 def print_json(result: object) -> None:
     print(json.dumps(result, indent=2))
 
 
-def print_line(text: str) -> None:
-    print(cell(text))
+def print_result(result: Row, as_json: bool, sentence: str) -> None:
+    if as_json:
+        print_json(result)
+    else:
+        print(cell(sentence))
 
 
-def print_table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -> None:
+def print_rows(rows: Sequence[Row], as_json: bool, columns: Mapping[str, str], if_none: str) -> None:
+    if as_json:
+        print_json(rows)
+    elif rows:
+        print_table(rows, columns)
+    else:
+        note(if_none)
+
+
+def print_table(rows: Sequence[Row], columns: Mapping[str, str]) -> None:
     """`columns` gives each field its format, such as ".3f", or "" for text."""
     table = [list(columns), *([cell(row[name], spec) for name, spec in columns.items()] for row in rows)]
     widths = [max(map(len, column)) for column in zip(*table, strict=True)]
@@ -26,7 +42,7 @@ def print_table(rows: Sequence[Mapping[str, Any]], columns: Mapping[str, str]) -
         print("  ".join(pad(text, width) for pad, text, width in zip(pads, texts, widths, strict=True)).rstrip())
 
 
-def print_fields(fields: Mapping[str, Any]) -> None:
+def print_fields(fields: Row) -> None:
     width = max(map(len, fields))
     for name, value in fields.items():
         print(f"{name:{width}}  {cell(value)}")
@@ -39,5 +55,5 @@ def cell(value: Any, spec: str = "") -> str:
     if isinstance(value, bool):
         return "true" if value else "false"
     if isinstance(value, int | float):
-        return format(value, spec or "z.12g" if isinstance(value, float) else spec)
+        return format(value, spec or ".10g")
     return "".join(c if c.isprintable() else repr(c)[1:-1] for c in str(value))

@@ -72,7 +72,7 @@ class Target:
     def send(self, readings: Readings) -> None:
         """One request, or more if the service finds it too large."""
         try:
-            answer = self._client.add_readings(self.name, (_as_json(readings, at) for at in range(len(readings))))
+            answer = self._client.add_readings(self.name, (as_json(readings, at) for at in range(len(readings))))
         except TooLargeError:
             if len(readings) == 1:
                 raise
@@ -136,7 +136,7 @@ def halves(readings: Readings) -> list[Readings]:
     return [readings.take(slice(middle)), readings.take(slice(middle, None))]
 
 
-def _as_json(readings: Readings, at: int) -> dict[str, Any]:
+def as_json(readings: Readings, at: int) -> dict[str, Any]:
     epoch, reference = format_epoch(int(readings.epoch_us[at])), readings.names[readings.reference[at]]
     pairs = readings.pairs(at)
     if all(a == reference for a, _, _ in pairs):
