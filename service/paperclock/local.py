@@ -38,7 +38,7 @@ class Scale:
         self._events: list[Event] = []
 
     def add_reading(self, reading: Mapping[str, Any]) -> Json:
-        """One epoch, such as `{"mjd": 61100.5, "reference": "H1", "differences_ns": {"Cs1": 3.2}}`. Gives its report."""
+        """One epoch, like `{"mjd": 61100.5, "reference": "H1", "differences_ns": {"Cs1": 3.2}}`. Gives its report."""
         self._advance([to_readings([validate(Reading, reading)])])
         return self._results[-1].report()
 
