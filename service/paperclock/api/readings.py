@@ -24,7 +24,7 @@ from paperclock.readings import Readings
 
 router = new_router("readings")
 
-_MOST_UNPACKED_BYTES = 2**30
+_MOST_UNPACKED_BYTES = 256 * 2**20
 _EPOCHS_A_BLOCK = 500
 _BATCH_BODY = {
     "required": True,
@@ -46,7 +46,7 @@ class FileOptions(BaseModel):
     unit: str | None = Field(None, description="s, ms, us, ns or ps.")
     opposite_sign: bool = Field(False, description="The values are clock minus reference.")
     zone: str | None = Field(None, description="The zone of times that name none.")
-    date_order: str | None = Field(None, description="dmy or mdy.")
+    date_order: str | None = Field(None, description="dmy, mdy or ymd.")
     decimal: str | None = Field(None, description="point or comma.")
     encoding: str | None = Field(None, description="Such as cp1251.")
     duplicates: str | None = Field(None, description="first or last: which of two values for an epoch to keep.")
