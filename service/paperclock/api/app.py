@@ -12,6 +12,8 @@ from fastapi_offline import FastAPIOffline
 from paperclock.api import (
     access,
     clocks,
+    dashboard,
+    fits,
     health,
     history,
     metrics,
@@ -42,9 +44,11 @@ ROUTERS = [
     steering.router,
     stability.router,
     reprocessings.router,
+    fits.router,
     health.router,
     access.router,
     metrics.router,
+    dashboard.router,
 ]
 
 _DESCRIPTION = """One ensemble time scale from the differences between atomic clocks.

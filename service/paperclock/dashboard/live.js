@@ -1,0 +1,125 @@
+// Following the server: reports come down a stream, and a small request every few seconds finds commands and silence.
+
+import { Problem, hasKey, request, stream } from "./api.js";
+import { lab, scalePath, tell } from "./lab.js";
+import { setView, view } from "./view.js";
+
+const LOOK_EVERY_S = 5;
+const RETRY_EVERY_S = 2;
+const HIDDEN_EVERY_S = 30;
+const PATIENCE_S = 10;
+// More reports than this between two looks are an import. Sampling the latest then costs the server far less.
+const FLOOD = 100;
+
+let timer = null;
+let looking = false;
+let lookAgain = false;
+let closer = null;
+let streamed = 0;
+let clocksOutdated = false;
+
+const ask = (path, query) => request(path, { query, timeoutS: PATIENCE_S });
+
+export async function lookNow() {
+  lookAgain = looking;
+  if (looking) return;
+  clearTimeout(timer);
+  looking = true;
+  let topics = [];
+  try {
+    topics = await look();
+    [lab.link, lab.problem] = ["live", null];
+  } catch (error) {
+    if (!(error instanceof Problem)) reportError(error);
+    [lab.link, lab.problem] = [[401, 403].includes(error.status) ? "locked" : "lost", error.message];
+    closer?.abort();
+  }
+  looking = false;
+  tell("status", ...topics);
+  const waitS = { live: lab.summary ? LOOK_EVERY_S : RETRY_EVERY_S, lost: RETRY_EVERY_S }[lab.link];
+  // A refused key stays refused, and each try would be a line in the server's log.
+  const restS = document.hidden || lab.link === "locked" ? HIDDEN_EVERY_S : waitS;
+  timer = setTimeout(lookNow, lookAgain ? 0 : 1000 * restS);
+}
+
+/** Brings `lab` up to date, and gives the topics to tell of. */
+async function look() {
+  const returning = lab.link !== "live";
+  if (returning) {
+    lab.access = await ask("access");
+    if (lab.access.keys_required && !lab.access.role && !hasKey()) throw new Problem(401, "");
+  }
+  lab.scales = await ask("scales");
+  const before = lab.summary;
+  const summary = view.scale ? lab.scales.find(({ name }) => name === view.scale) : lab.scales[0];
+  if (before && (summary?.created !== before.created || summary.entry_count < before.entry_count)) {
+    location.reload(); // Another scale or another database: nothing on the page holds any more.
+    return [];
+  }
+  [lab.summary, lab.heardMs] = [summary ?? null, Date.now()];
+  if (!summary) return [];
+  if (!view.scale) setView({ scale: summary.name }, { replace: true });
+
+  const topics = returning ? ["reconnected"] : [];
+  // An open stream gets until the next look to deliver; a proxy that buffers it then costs only a delay.
+  const dueSequence = closer && before ? before.sequence : summary.sequence;
+  if (dueSequence > (lab.report?.sequence ?? 0)) {
+    topics.push(...take(await ask(scalePath("epochs", "latest"))));
+  }
+  if (!returning && before && summary.entry_count > before.entry_count) {
+    const commands = await ask(scalePath("journal"), { readings: false, after: before.entry_count, limit: 1 });
+    if (commands.length) topics.push("command", "events");
+  }
+  if (returning || !before || clocksOutdated || topics.includes("command")) await readClocks();
+
+  const flooded = before && summary.sequence - before.sequence > FLOOD;
+  streamed = 0;
+  if (!closer && !flooded && !document.hidden) listen();
+  return topics;
+}
+
+async function readClocks() {
+  const reportBefore = lab.report;
+  clocksOutdated = false;
+  lab.clocks = await ask(scalePath("clocks"));
+  if (lab.report !== reportBefore) updateClocks();
+}
+
+function updateClocks() {
+  const rows = new Map(lab.report.clocks.map((row) => [row.name, row]));
+  lab.clocks = lab.clocks.map((clock) => ({ ...clock, ...rows.get(clock.name) }));
+}
+
+function take(report) {
+  const knownSequence = lab.report?.sequence ?? 0;
+  if (report.sequence <= knownSequence) return [];
+  lab.report = report;
+  updateClocks();
+  const eventful = report.events.length > 0 || report.sequence > knownSequence + 1;
+  clocksOutdated ||= eventful;
+  return eventful ? ["report", "events"] : ["report"];
+}
+
+async function listen() {
+  const { signal } = (closer = new AbortController());
+  let opened = false;
+  try {
+    for await (const reports of stream(scalePath("stream"), { after: lab.report?.sequence ?? 0 }, signal)) {
+      opened = true;
+      if (!reports.length) continue;
+      const wasStale = lab.summary.stale && streamed === 0;
+      tell("status", ...reports.flatMap(take));
+      streamed += reports.length;
+      if (streamed > FLOOD) closer.abort();
+      if (wasStale) setTimeout(lookNow, 500);
+    }
+  } catch {
+    // The next look finds out why, and opens another.
+  }
+  closer = null;
+  if (opened && !signal.aborted) setTimeout(lookNow, 500);
+}
+
+// A browser has six connections to a server for all its tabs, so a hidden one gives its stream back.
+document.addEventListener("visibilitychange", () => (document.hidden ? closer?.abort() : lookNow()));
+addEventListener("online", lookNow);

@@ -1,0 +1,25 @@
+// Starts the page. The panels wait until there is a scale to show.
+
+import { startClocks } from "./clocks.js";
+import { startEvents } from "./events.js";
+import { startFit } from "./fit.js";
+import { startHeader } from "./header.js";
+import { startHealth } from "./health.js";
+import { startHistory } from "./history.js";
+import { lab, on } from "./lab.js";
+import { lookNow } from "./live.js";
+import { startStability } from "./stability.js";
+import { startSteering } from "./steering.js";
+import { startWelcome } from "./welcome.js";
+
+const panels = document.querySelector("main");
+
+startHeader();
+startHealth();
+startWelcome();
+on("status", () => {
+  if (!panels.hidden || lab.link !== "live" || !lab.summary) return;
+  panels.hidden = false;
+  for (const start of [startClocks, startHistory, startEvents, startSteering, startStability, startFit]) start();
+});
+lookNow();

@@ -1,0 +1,64 @@
+// The plotted stretch of history. It is read whole when the view changes; after that, only its new end is read.
+
+import { get, lab } from "./lab.js";
+import { plotted } from "./selection.js";
+import { thin } from "./shaping.js";
+import { learnRecord, span, spanName, spanQuery, zoomed } from "./span.js";
+import { view } from "./view.js";
+
+const POINTS_A_CLOCK = 1000;
+const MOST_POINTS = 20_000;
+export const MOST_MARKS = 500;
+const STEP_KINDS = ["time_step", "frequency_step", "adjustment"];
+
+/** `rows` maps each clock to its rows. `events` are the newest up to the span's end. */
+export const record = { rows: new Map(), events: [], eventsOutdated: true };
+
+let held = { question: null, epoch: null };
+
+const pointsAClock = () => Math.min(POINTS_A_CLOCK, Math.floor(MOST_POINTS / plotted().length));
+
+/** A change in this calls for a new reading of the whole span. */
+export const question = () => JSON.stringify([plotted(), spanName(), zoomed(), view.steps]);
+export const isCurrent = () => held.question === question();
+
+export async function updateRecord() {
+  if (!lab.report || !lab.clocks.length) return;
+  await learnRecord();
+  const [asked, whole, names, points] = [question(), !isCurrent(), plotted(), pointsAClock()];
+  const { from, to } = spanQuery();
+  const query = { clock: names, to, points, columns: "z,residual_ns", without: view.steps === "kept" ? "" : "steps" };
+  const latest = lab.report;
+  // Events first: a step that is logged between the two requests is then met as new in the next round.
+  const eventsDue = whole || record.eventsOutdated;
+  record.eventsOutdated = false;
+  try {
+    const events = eventsDue ? await get("events", { to, newest_first: true, limit: MOST_MARKS }) : record.events;
+    const start = whole ? { mjd: -Infinity, epoch: from } : firstChanged(events, from);
+    if (whole || start.mjd <= (to ?? Infinity)) {
+      const rows = await get("history", { ...query, from: start.epoch });
+      record.rows = merged(whole ? new Map() : record.rows, rows, names, start.mjd, points);
+    }
+    [record.events, held] = [events, { question: asked, epoch: latest }];
+  } catch (error) {
+    record.eventsOutdated = true;
+    throw error;
+  }
+}
+
+/** A step is dated before the epoch that found it, so taking it out changes rows that are already held. */
+function firstChanged(events, from) {
+  const known = new Set(record.events.map(({ id }) => id));
+  const steps = events.filter(({ id, kind, mjd }) => !known.has(id) && STEP_KINDS.includes(kind) && mjd != null);
+  const first = steps.reduce((earliest, step) => (step.mjd < earliest.mjd ? step : earliest), held.epoch);
+  return first.mjd < from ? { mjd: -Infinity, epoch: from } : first;
+}
+
+function merged(before, rows, names, fromMjd, points) {
+  const oldestMjd = span().from;
+  const kept = (name) => (before.get(name) ?? []).filter(({ mjd }) => mjd >= oldestMjd && mjd < fromMjd);
+  const byClock = new Map(names.map((name) => [name, kept(name)]));
+  for (const row of rows) byClock.get(row.clock).push(row);
+  for (const [name, own] of byClock) if (own.length > 2 * points) byClock.set(name, thin(own, Math.floor(points / 2)));
+  return byClock;
+}

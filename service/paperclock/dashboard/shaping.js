@@ -1,0 +1,53 @@
+// From a clock's history rows, oldest first, to the points of a line.
+
+const GAP_NEIGHBOURS = 6;
+const GAP_RATIO = 3;
+
+/**
+ * The least-squares line through the offsets, as a function of MJD. Each row counts for the time that it covers,
+ * since a thinned past is sparser than the live end. Readings at fault are left out, so that a spike can't tilt it.
+ */
+export function lineThrough(rows) {
+  const known = rows.filter((row) => row.offset_ns != null && row.status !== "missing");
+  const trusted = known.filter((row) => row.status !== "suspect" && row.status !== "rejected");
+  const used = trusted.length > 1 ? trusted : known;
+  if (used.length < 2) return () => used[0]?.offset_ns ?? 0;
+  const days = used.map((row, index) => (used[index + 1] ?? row).mjd - (used[index - 1] ?? row).mjd);
+  const totalDays = days.reduce((sum, each) => sum + each);
+  const mean = (of) => used.reduce((sum, row, index) => sum + days[index] * of(row), 0) / totalDays;
+  const [mjd, offsetNs] = [mean((row) => row.mjd), mean((row) => row.offset_ns)];
+  const rate = mean((row) => (row.mjd - mjd) * (row.offset_ns - offsetNs)) / mean((row) => (row.mjd - mjd) ** 2);
+  return (at) => offsetNs + rate * (at - mjd);
+}
+
+/** Keeps the ends, and in each bucket of time the rows of extreme offset from the line and of extreme z. */
+export function thin(rows, buckets) {
+  const line = lineThrough(rows);
+  const departure = (row) => (row.offset_ns == null ? NaN : row.offset_ns - line(row.mjd));
+  const scores = [departure, (row) => -departure(row), (row) => Math.abs(row.z ?? 0)];
+  const [first, last] = [rows[0], rows.at(-1)];
+  const best = new Map();
+  for (const row of rows) {
+    const bucket = Math.floor((buckets * (row.mjd - first.mjd)) / (last.mjd - first.mjd));
+    scores.forEach((score, which) => {
+      const slot = bucket * scores.length + which;
+      if (score(row) > (best.get(slot)?.score ?? -Infinity)) best.set(slot, { row, score: score(row) });
+    });
+  }
+  const kept = new Set([first, last, ...[...best.values()].map(({ row }) => row)]);
+  return rows.filter((row) => kept.has(row));
+}
+
+/** `{x, y, rows}` of the rows that have a value, with a null wherever the clock went unread for unusually long. */
+export function points(rows, valueOf) {
+  const known = rows.filter((row) => valueOf(row) != null);
+  const steps = known.map((row, index) => row.mjd - (known[index - 1] ?? row).mjd);
+  const found = { x: [], y: [], rows: [] };
+  const add = (x, y, row) => [found.x.push(x), found.y.push(y), found.rows.push(row)];
+  known.forEach((row, index) => {
+    const near = [...steps.slice(Math.max(0, index - GAP_NEIGHBOURS), index), ...steps.slice(index + 1, index + GAP_NEIGHBOURS)];
+    if (known.length > GAP_NEIGHBOURS && steps[index] > GAP_RATIO * Math.max(...near)) add(row.mjd - steps[index] / 2, null, null);
+    add(row.mjd, valueOf(row), row);
+  });
+  return found;
+}

@@ -1,0 +1,70 @@
+// The history plot's description: one quantity of each clock, overlaid or in lanes, with the events marked.
+
+import { extent, plainAxis, timeAxis } from "./axes.js";
+import { namedMoment, signed, significant } from "./format.js";
+import { markOf } from "./kinds.js";
+import { colourOf } from "./selection.js";
+import { lineThrough, points } from "./shaping.js";
+
+const LANE_FILL = 0.8;
+const FEW_POINTS = 40;
+
+// A clock that was not read has only a prediction, which is no measurement to plot.
+const ifRead = (row, value) => (row.status === "missing" ? null : value);
+
+export const QUANTITIES = {
+  offset: { label: "Offsets", unit: "ns", of: (row) => ifRead(row, row.offset_ns) },
+  rate: { label: "Rates", unit: "ns/day", of: (row) => ifRead(row, row.rate_ns_per_day) },
+  weight: { label: "Weights", unit: "%", of: (row) => (row.weight == null ? null : 100 * row.weight) },
+  residual: { label: "Residuals", unit: "ns", of: (row) => row.residual_ns, scattered: true },
+  z: { label: "z", unit: "σ", of: (row) => row.z, scattered: true },
+};
+
+/** What "line removed" takes from each row: the offsets' straight line, or its slope from the rates. */
+function baseline(rows, plot) {
+  const line = lineThrough(rows);
+  const mjd = rows[0]?.mjd ?? 0;
+  return { offset: (row) => line(row.mjd), rate: () => line(mjd + 1) - line(mjd) }[plot];
+}
+
+function lineOf(name, rows, { plot, removeLine, time }) {
+  const { of, unit, scattered } = QUANTITIES[plot];
+  const base = (removeLine && baseline(rows, plot)) || (() => 0);
+  const found = points(rows, (row) => (of(row) == null ? null : of(row) - base(row)));
+  function describe(index) {
+    const row = found.rows[index];
+    const status = row.status === "ok" ? "" : ` (${row.status})`;
+    const digits = Math.abs(found.y[index]) >= 100 ? Math.floor(Math.log10(Math.abs(found.y[index]))) + 3 : 4;
+    return [`${name}: ${signed(found.y[index], digits)} ${unit}${status}`, namedMoment(row, time)];
+  }
+  const dots = scattered ? 2 : found.x.length <= FEW_POINTS ? 4 : 0;
+  return { name, colour: colourOf(name), x: found.x, y: found.y, dots, joined: !scattered, describe };
+}
+
+/** Each line gets a strip and a scale of its own, since a maser and a caesium clock differ a hundredfold. */
+function inLanes(lines, unit) {
+  const lanes = lines.map((line, index) => {
+    const { min, max } = extent(line.y);
+    const middle = lines.length - index - 0.5;
+    const y = line.y.map((value) => (value == null ? null : middle + (LANE_FILL * (value - (min + max) / 2)) / (max - min || 1)));
+    return { ...line, y, labelAt: middle, height: `${significant(max - min, 2)} ${unit}` };
+  });
+  const ticks = (pixels) => (pixels / lanes.length < 11 ? [] : lanes.map((lane) => ({ at: lane.labelAt, label: lane.height })));
+  return { lines: lanes, y: { min: 0, max: lanes.length, ticks } };
+}
+
+/** `choices` is `{plot, removeLine, lanes, time, threshold}`. */
+export function describeHistory(record, span, choices) {
+  const every = [...record.rows].map(([name, rows]) => lineOf(name, rows, choices)).filter((line) => line.x.length);
+  const levels = choices.plot === "z" && !choices.lanes ? [-choices.threshold, choices.threshold] : [];
+  const { lines, y } = choices.lanes
+    ? inLanes(every, QUANTITIES[choices.plot].unit)
+    : { lines: every, y: plainAxis([...levels, ...every.flatMap((line) => line.y)]) };
+  const marks = record.events
+    .filter((event) => event.mjd != null && event.kind !== "suspect" && (!event.clock || record.rows.has(event.clock)))
+    .map((event) => {
+      const middle = lines.find((line) => line.name === event.clock)?.labelAt;
+      return { ...markOf(event), lane: middle == null ? undefined : [middle - 0.45, middle + 0.45] };
+    });
+  return { x: timeAxis(span.from, span.to, choices.time), y, lines, marks, levels, empty: "No readings in this span" };
+}
