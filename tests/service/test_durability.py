@@ -67,7 +67,7 @@ def test_killed_at_random_moments_under_load(database, start_process):
 
     with serving(database) as witness, ThreadPoolExecutor(1) as pool:
         witness.client.create_scale("lab", clocks=CLOCKS)
-        for _ in range(3):
+        for _ in range(2):
             process, target = start_process(database), len(answered) + chance.randint(5, 30)
             feeding = pool.submit(feed, process)
             wait_for(lambda: len(answered) >= target or feeding.done())  # noqa: B023

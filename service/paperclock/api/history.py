@@ -1,6 +1,7 @@
 """A scale's history, streamed as JSON or as a file."""
 
-from collections.abc import Iterable, Iterator
+import asyncio
+from collections.abc import AsyncIterator, Iterable, Iterator
 from typing import Annotated, Literal
 from urllib.parse import quote
 
@@ -79,19 +80,28 @@ def get_history(
     headers = link_to_next(request, plan.next_after)
     if format == "json":
         rows = thin(plan, points) if points else map(Rows.of, plan.blocks())
-        return StreamingResponse(_json(rows), headers=headers, media_type=MEDIA_TYPES[format])
+        return StreamingResponse(_in_turns(request, _json(rows)), headers=headers, media_type=MEDIA_TYPES[format])
     if format != "csv" and len(plan.names) > 1:
         raise InputError(f"a {format} file holds one clock: choose it with `clock`, or ask for csv")
     blocks = (block for rows in thin(plan, points) for block in rows.blocks()) if points else plan.blocks()
     text = write_history((block.history() for block in blocks), format, scale)
     name = "-".join([scale, *plan.names] if len(plan.names) == 1 else [scale]) + SUFFIXES[format]
     headers["Content-Disposition"] = f"attachment; filename*=UTF-8''{quote(name, safe='')}"
-    return StreamingResponse(text, headers=headers, media_type=MEDIA_TYPES[format])
+    return StreamingResponse(_in_turns(request, text), headers=headers, media_type=MEDIA_TYPES[format])
+
+
+async def _in_turns(request: Request, pieces: Iterator[bytes] | Iterator[str]) -> AsyncIterator[bytes | str]:
+    """All histories share one thread, a piece at a time, so a live reading has one rival for the interpreter's lock."""
+    loop, thread = asyncio.get_running_loop(), request.app.state.exporter
+    while (piece := await loop.run_in_executor(thread, lambda: next(pieces, None))) is not None:
+        if piece:
+            yield piece
 
 
 def _json(chunks: Iterable[Rows]) -> Iterator[bytes]:
     pieces, before = [], b"["
     for rows in chunks:
+        yield b""
         for first in range(0, len(rows.clock), _ROWS_A_PIECE):
             pieces += [before, _objects(rows.take(slice(first, first + _ROWS_A_PIECE)))]
             before = b","

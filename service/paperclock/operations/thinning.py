@@ -53,11 +53,11 @@ def thin(plan: Plan, points: int) -> Iterator[Rows]:
         raise TooLargeError(f"that is more than {MOST_ROWS:,} rows: ask for fewer points or fewer clocks")
     if len(plan.sequences) <= points or not plan.names:
         return map(Rows.of, plan.blocks())
-    rows = _extremes(plan, points)
-    return (rows.take(slice(first, first + 20_000)) for first in range(0, len(rows.clock), 20_000))
+    return _extremes(plan, points)
 
 
-def _extremes(plan: Plan, points: int) -> Rows:
+def _extremes(plan: Plan, points: int) -> Iterator[Rows]:
+    """Gives an empty set of rows after each block, so that the caller can let other work take a turn."""
     buckets, columns = max(1, points // 2 - 1), (*USUAL_COLUMNS, *plan.query.columns)
     # Each clock's slots: the highest of each bucket, the lowest of each, its first row, and its last.
     shape = 2 * buckets + 2, len(plan.names)
@@ -83,10 +83,11 @@ def _extremes(plan: Plan, points: int) -> Rows:
             best[slot], epoch_us[slot] = scores[which, own], block.epoch_us[row]
             for table, column in zip(values, columns, strict=True):
                 table[slot] = block.values[column][row, own]
+        yield Rows.of(block.cut(slice(0)))
     filled = np.nonzero(best[:points] > -np.inf)
     _, once = np.unique(np.array([epoch_us[filled], filled[1]]), axis=1, return_index=True)
     kept = {column: table[filled] for table, column in zip(values, columns, strict=True)}
-    return Rows(plan.names, filled[1], epoch_us[filled], kept).take(once)
+    yield Rows(plan.names, filled[1], epoch_us[filled], kept).take(once)
 
 
 def _departures(block: Block, starts: Ints) -> tuple[Ints, Floats]:
