@@ -16,6 +16,7 @@ from paperclock.errors import ConflictError
 FEWEST_COMPARISONS = 3
 MOST_COMPARISONS = 400
 WILD_SIGMAS = 4.0
+SAME_ROUND = 0.1
 
 # How the free scale wanders from the source isn't known, so filters for all these levels run side by side.
 _WHITE_FM, _WALK_FM = (
@@ -72,18 +73,21 @@ def advise(points: Sequence[Point], moves: Sequence[Event], settings: Settings, 
     interval_days = settings.steering_interval_days or spacing_days
     time_constant_days = settings.steering_time_constant_days or interval_days + (now_us - recent[-1].epoch_us) / DAY_US
     pole = exp(-interval_days / time_constant_days)
-    wanted = (1 - pole) ** 2 / interval_days * offset_ns + (1 - pole**2) * rate_ns_per_day
+    # Steers only just made belong to this round, so that taking the advice twice is the same as taking it once.
+    since_us = now_us - SAME_ROUND * interval_days * DAY_US
+    made = moved_by([m for m in moves if m.kind == "steer" and (m.epoch_us or 0) >= since_us], now_us + 1)[1]
+    wanted = (1 - pole) ** 2 / interval_days * offset_ns + (1 - pole**2) * (rate_ns_per_day + made)
 
     note = None
     if run < FEWEST_COMPARISONS:
-        wanted, note = 0.0, "the latest comparisons disagree: check them, or wait for the next"
+        wanted, made, note = 0.0, 0.0, "the latest comparisons disagree: check them, or wait for the next"
     elif track.epoch_us != recent[-1].epoch_us:
         note = "the latest comparison is far from the others, and is ignored unless the next bears it out"
     limit = settings.steer_limit_ns_per_day or np.inf
     return Advice(
         epoch_us=now_us,
-        rate_ns_per_day=float(np.clip(wanted, -limit, limit)),
-        limited=abs(wanted) > limit,
+        rate_ns_per_day=float(np.clip(np.clip(wanted, -limit, limit) - made, -limit, limit)),
+        limited=max(abs(wanted), abs(wanted - made)) > limit,
         predicted_offset_ns=offset_ns,
         predicted_offset_sigma_ns=float(np.sqrt(belief @ ahead.xx)),
         predicted_rate_ns_per_day=rate_ns_per_day,
@@ -115,7 +119,9 @@ class _Track:
     def given(self, point: Point) -> "_Track":
         variance = self.xx + point.sigma_ns**2
         pull, kept = (point.offset_ns - self.x) / variance, point.sigma_ns**2 / variance
-        x, y, yy = self.x + self.xx * pull, self.y + self.xy * pull, self.yy - self.xy**2 / variance
+        x, y = self.x + self.xx * pull, self.y + self.xy * pull
+        # As yy - xy²/variance, it would round below zero after a comparison of huge uncertainty.
+        yy = self.yy * kept + np.maximum(self.xx * self.yy - self.xy**2, 0) / variance
         return _Track(self.epoch_us, x, y, self.xx * kept, self.xy * kept, yy)
 
 
