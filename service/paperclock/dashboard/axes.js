@@ -62,15 +62,12 @@ export function plainAxis(values) {
   return { min, max, ticks };
 }
 
-/** A tick a decade. It ends at whole decades unless told otherwise. */
-export function logAxis(values, { whole = true } = {}) {
+/** A tick a decade, and at least one. `margin` is the factor of room at either end. */
+export function logAxis(values, margin) {
   const found = extent(values.filter((value) => value > 0)) ?? { min: 1, max: 10 };
-  const low = Math.floor(Math.log10(found.min));
-  const high = Math.max(low + 1, Math.ceil(Math.log10(found.max)));
-  const [min, max] = whole || found.max < 20 * found.min ? [10 ** low, 10 ** high] : [found.min / 1.3, found.max * 1.3];
-  const ticks = () =>
-    multiples(low, high, 1)
-      .map((exponent) => ({ at: 10 ** exponent, label: powerOfTen(exponent) }))
-      .filter(({ at }) => at >= min && at <= max);
+  const room = Math.max(margin, Math.sqrt((20 * found.min) / found.max));
+  const [min, max] = [found.min / room, found.max * room];
+  const exponents = multiples(Math.log10(min), Math.log10(max), 1);
+  const ticks = () => exponents.map((exponent) => ({ at: 10 ** exponent, label: powerOfTen(exponent) }));
   return { min, max, log: true, ticks };
 }

@@ -1,13 +1,13 @@
 // The table of clocks, which is also the plots' legend. Rows are changed in place, so that focus stays where it is.
 
 import { button, byId, element, fill, setText } from "./dom.js";
-import { fixed, measured } from "./format.js";
+import { fixed, measured, signed, significant } from "./format.js";
 import { lab, on } from "./lab.js";
 import { openAddClock, openClock } from "./membership.js";
 import { colourOf, plotted, setPlotted } from "./selection.js";
 import { watchView } from "./view.js";
 
-const MANY_CLOCKS = 13;
+const MANY_CLOCKS = 17;
 const NUMBERS = [
   ["Offset", "ns", (clock) => measured(clock.offset_ns, clock.offset_sigma_ns, 3)],
   ["Rate", "ns/day", (clock) => measured(clock.rate_ns_per_day, clock.rate_sigma_ns_per_day, 3)],
@@ -51,6 +51,14 @@ function newRow(name) {
   return { node, show };
 }
 
+function totalsOf({ chi_square, degrees_of_freedom, scale_sigma_ns, steer_ns }) {
+  return [
+    chi_square != null && `χ²(${degrees_of_freedom}) = ${fixed(chi_square, 1)}`,
+    scale_sigma_ns != null && `scale ± ${significant(scale_sigma_ns, 2)} ns of ideal time`,
+    steer_ns && `steers sum to ${signed(steer_ns)} ns`,
+  ].filter(Boolean).join(" · ");
+}
+
 export function startClocks() {
   const panel = byId("clocks");
   const chooseAll = () => {
@@ -68,7 +76,8 @@ export function startClocks() {
   const body = element("tbody");
   const table = element("table", {}, element("thead", {}, element("tr", {}, headings)), body);
   panel.firstElementChild.append(element("span.quiet.grow", {}, "clock − scale"), button("Add a clock…", openAddClock));
-  panel.append(element("div.scroll", {}, table));
+  const totals = element("p.caption");
+  panel.append(element("div.scroll", {}, table), totals);
   let rows = new Map();
 
   function draw() {
@@ -82,7 +91,8 @@ export function startClocks() {
     for (const clock of lab.clocks) rows.get(clock.name).show(clock, shown.includes(clock.name), topWeight);
     all.checked = shown.length === names.length;
     all.indeterminate = !all.checked;
-    panel.parentElement.classList.toggle("many", names.length >= MANY_CLOCKS);
+    panel.classList.toggle("many", names.length >= MANY_CLOCKS);
+    setText(totals, lab.report ? totalsOf(lab.report) : "");
   }
 
   on("status", draw);

@@ -15,7 +15,7 @@ let unanswered = null;
 let doneTimer = null;
 
 /** As `openDialog`, but `command(values)` gives `{method, path, body}`, and `done(answer)` what to say afterwards. */
-export function openCommand({ fields = [], command, done, ...form }) {
+export function openCommand({ fields = [], command, done, after = lookNow, ...form }) {
   let idempotencyKey = newIdempotencyKey();
   const keyField = {
     name: "key",
@@ -43,7 +43,7 @@ export function openCommand({ fields = [], command, done, ...form }) {
     fill(byId("done"), done(answer));
     clearTimeout(doneTimer);
     doneTimer = setTimeout(() => fill(byId("done")), DONE_SHOWN_MS);
-    lookNow();
+    after();
   }
 
   return openDialog({ ...form, fields: [...fields, keyField], submit });

@@ -49,7 +49,8 @@ export function menu(label, choose, node = element("select", { "aria-label": lab
   let shown;
   node.addEventListener("change", () => choose(node.value));
   function show(value, choices) {
-    if (shown === (shown = JSON.stringify([value, choices])) && node.value === value) return;
+    if (shown === JSON.stringify([value, choices])) return;
+    shown = JSON.stringify([value, choices]);
     fill(node, choices.map(([each, text]) => element("option", { value: each }, text)));
     node.value = value;
   }

@@ -12,11 +12,12 @@ const REST_S = 2;
 
 /** A list item for an event, saying `text`. */
 export function eventItem(event, text = event.message) {
+  const actor = shapeOf(event) === "command" && event.actor;
   return element(
     `li.${shapeOf(event)}`,
     {},
     element("time", { datetime: event.epoch }, moment(event, view.time)),
-    element("span", {}, text, event.actor && shapeOf(event) === "command" && element("span.quiet", {}, ` (${event.actor})`)),
+    element("span", { title: event.reason }, text, actor && element("span.quiet", {}, ` (${actor})`)),
   );
 }
 

@@ -56,14 +56,15 @@ export function startHistory() {
   const removal = (name) => (ticked) => setView({ [name]: ticked ? "removed" : "kept" });
   const line = tickBox("Remove line", removal("line"), "Take out each clock's mean offset and rate over the span");
   const steps = tickBox("Remove steps", removal("steps"), "Take out logged steps and adjustments");
-  const lanes = tickBox("Lanes", (on) => setView({ layout: on ? "lanes" : "overlaid" }), "A scale for each clock");
+  const steers = tickBox("Remove steers", removal("steers"), "Show the clocks against the free scale");
+  const lanes = tickBox("Lanes", (ticked) => setView({ layout: ticked ? "lanes" : "overlaid" }), "A scale for each clock");
   const paused = button("Zoomed: back to live", () => zoomTo(), { class: "paused" });
   const plot = newPlot("The clocks' history. Arrow keys zoom and move; 0 goes back to the live view.", zoomTo);
   const [note, error] = [element("p.caption"), element("p.error")];
   plot.node.tabIndex = 0;
   plot.node.addEventListener("keydown", onkeydown);
   panel.firstElementChild.append(quantities.node, element("span.grow"), spans.node, element("span.segments", {}, moves));
-  const options = element("div.options", {}, line.node, steps.node, lanes.node, element("span.grow"), paused);
+  const options = element("div.options", {}, line.node, steps.node, steers.node, lanes.node, element("span.grow"), paused);
   panel.append(options, plot.node, error, note);
 
   function draw() {
@@ -78,8 +79,9 @@ export function startHistory() {
     spans.show(spanName());
     line.show(choices.removeLine);
     steps.show(view.steps !== "kept");
+    steers.show(view.steers === "removed");
     lanes.show(choices.lanes);
-    line.node.hidden = steps.node.hidden = !["offset", "rate"].includes(choices.plot);
+    line.node.hidden = steps.node.hidden = steers.node.hidden = !["offset", "rate"].includes(choices.plot);
     paused.hidden = !zoomed();
     plot.node.setAttribute("aria-busy", Boolean(lab.report && lab.clocks.length) && !isCurrent());
     if (!lab.report || !lab.clocks.length) return plot.show({ lines: [], empty: "No readings yet" });
@@ -96,8 +98,8 @@ export function startHistory() {
   on("report events", () => document.hidden || update.soon());
   on("reconnected", update.now);
   document.addEventListener("visibilitychange", () => document.hidden || update.soon());
-  watchView(["clock", "span", "from", "to", "steps"], update.now);
-  watchView(["clock", "span", "from", "to", "steps", "plot", "line", "layout", "time"], draw);
+  watchView(["clock", "span", "from", "to", "steps", "steers"], update.now);
+  watchView(["clock", "span", "from", "to", "steps", "steers", "plot", "line", "layout", "time"], draw);
   draw();
   update.now();
 }

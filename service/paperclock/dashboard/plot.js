@@ -1,18 +1,20 @@
 // One uPlot for every panel, drawn from a description:
 //
 //   x, y     axes, as axes.js makes them
-//   lines    {name, colour, x, y, lower, upper, dots, joined, labelAt, describe(index)}; a null in y is a gap
-//   marks    {at, shape, colour, text, lane}: events along x; `lane` is the range of y to rule, by default all
+//   lines    {name, colour, x, y, lower, upper, dots, symbol, joined, labelAt, describe(index)}; a null in y is a gap
+//   marks    {at, shape, colour, text, height}: events along x; above a `height`, or at the top of a rule
 //   levels   values of y to rule with a dashed line
 //   empty    what to say if there is nothing to draw
 
 import { element, fill, setText } from "./dom.js";
-import { drawLabels, drawLimits, drawMarks, drawRules, font, styleOf, textWidth } from "./overlays.js";
+import { drawLabels, drawLimits, drawMarks, drawRules, drawSymbols, font, styleOf, textWidth } from "./overlays.js";
 import uPlot from "./vendor/uPlot.esm.js";
 
 const NEAR_PX = 24;
 const MARK_NEAR_PX = 5;
 const LEAST_DRAG_PX = 6;
+// uPlot's way to make a null reach over the epochs that only other lines have.
+const WIDEN_GAPS = 2;
 
 /** `zoom(from, to)` is called after a drag, and `zoom()` after a double click. */
 export function newPlot(label, zoom) {
@@ -52,7 +54,7 @@ export function newPlot(label, zoom) {
     }));
     return {
       ...size(),
-      padding: [12, () => Math.min(Math.ceil(labelsPx()), node.clientWidth / 4) + 12, 0, 0],
+      padding: [12, () => Math.min(Math.ceil(labelsPx()), node.clientWidth / 4) + 16, 0, 0],
       legend: { show: false },
       cursor: {
         y: false,
@@ -65,7 +67,7 @@ export function newPlot(label, zoom) {
       series: [{}, ...series],
       hooks: {
         drawAxes: [(u) => [drawRules, drawMarks, drawLimits].forEach((draw) => draw(u, model))],
-        draw: [(u) => drawLabels(u, model)],
+        draw: [(u) => [drawSymbols, drawLabels].forEach((draw) => draw(u, model))],
         setCursor: [(u) => showTip(u, model, tip)],
         setSelect: [selected],
       },
@@ -84,13 +86,14 @@ export function newPlot(label, zoom) {
     model.lines = model.lines.filter((line) => line.x.length);
     setText(notice, model.lines.length ? "" : (model.empty ?? ""));
     const looks = model.lines.map(({ colour, dots, joined }) => [colour, dots, joined]);
-    const rebuild = shape !== (shape = JSON.stringify([looks, model.y?.log, styleOf("--ink"), font()]));
-    if (rebuild) {
+    const shapeBefore = shape;
+    shape = JSON.stringify([looks, styleOf("--ink"), font()]);
+    if (shape !== shapeBefore) {
       chart?.destroy();
       [chart, tip.hidden] = [null, true];
     }
     if (!model.lines.length) return;
-    const data = uPlot.join(model.lines.map((line) => [line.x, line.y]));
+    const data = uPlot.join(model.lines.map((line) => [line.x, line.y]), model.lines.map(() => [0, WIDEN_GAPS]));
     if (chart) chart.setData(data);
     else chart = new uPlot(options(), data, node);
   }

@@ -14,12 +14,14 @@ const STEP_KINDS = ["time_step", "frequency_step", "adjustment"];
 /** `rows` maps each clock to its rows. `events` are the newest up to the span's end. */
 export const record = { rows: new Map(), events: [], eventsOutdated: true };
 
-let held = { question: null, epoch: null };
+let held = { question: null, report: null };
 
 const pointsAClock = () => Math.min(POINTS_A_CLOCK, Math.floor(MOST_POINTS / plotted().length));
 
+const without = () => [view.steps !== "kept" && "steps", view.steers === "removed" && "steers"].filter(Boolean);
+
 /** A change in this calls for a new reading of the whole span. */
-export const question = () => JSON.stringify([plotted(), spanName(), zoomed(), view.steps]);
+export const question = () => JSON.stringify([plotted(), spanName(), zoomed(), without()]);
 export const isCurrent = () => held.question === question();
 
 export async function updateRecord() {
@@ -27,7 +29,7 @@ export async function updateRecord() {
   await learnRecord();
   const [asked, whole, names, points] = [question(), !isCurrent(), plotted(), pointsAClock()];
   const { from, to } = spanQuery();
-  const query = { clock: names, to, points, columns: "z,residual_ns", without: view.steps === "kept" ? "" : "steps" };
+  const query = { clock: names, to, points, columns: "z,residual_ns", without: without() };
   const latest = lab.report;
   // Events first: a step that is logged between the two requests is then met as new in the next round.
   const eventsDue = whole || record.eventsOutdated;
@@ -39,7 +41,7 @@ export async function updateRecord() {
       const rows = await get("history", { ...query, from: start.epoch });
       record.rows = merged(whole ? new Map() : record.rows, rows, names, start.mjd, points);
     }
-    [record.events, held] = [events, { question: asked, epoch: latest }];
+    [record.events, held] = [events, { question: asked, report: latest }];
   } catch (error) {
     record.eventsOutdated = true;
     throw error;
@@ -50,7 +52,7 @@ export async function updateRecord() {
 function firstChanged(events, from) {
   const known = new Set(record.events.map(({ id }) => id));
   const steps = events.filter(({ id, kind, mjd }) => !known.has(id) && STEP_KINDS.includes(kind) && mjd != null);
-  const first = steps.reduce((earliest, step) => (step.mjd < earliest.mjd ? step : earliest), held.epoch);
+  const first = steps.reduce((earliest, step) => (step.mjd < earliest.mjd ? step : earliest), held.report);
   return first.mjd < from ? { mjd: -Infinity, epoch: from } : first;
 }
 

@@ -26,8 +26,10 @@ export function setPlotted(names) {
   setView({ clock: isDefault ? [] : names });
 }
 
-/** The name of a CSS variable. While there are colours enough, a clock keeps its own whatever else is plotted. */
-export function colourOf(name) {
-  const among = lab.clocks.length <= COLOURS ? lab.clocks.map((clock) => clock.name) : plotted();
-  return among.includes(name) ? `--clock-${among.indexOf(name) % COLOURS}` : "--quiet";
+/** While there are colours enough, a clock keeps its number, and so its looks, whatever else is plotted. */
+export function numberOf(name) {
+  return (lab.clocks.length <= COLOURS ? lab.clocks.map((clock) => clock.name) : plotted()).indexOf(name);
 }
+
+/** The name of a CSS variable. */
+export const colourOf = (name) => (numberOf(name) < 0 ? "--quiet" : `--clock-${numberOf(name) % COLOURS}`);

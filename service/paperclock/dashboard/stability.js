@@ -6,21 +6,21 @@ import { capitalised, duration, namedMoment, scientific, significant } from "./f
 import { get, lab, on } from "./lab.js";
 import { paced } from "./pacing.js";
 import { newPlot } from "./plot.js";
-import { COLOURS, colourOf, plotted } from "./selection.js";
+import { COLOURS, colourOf, numberOf, plotted } from "./selection.js";
 import { learnRecord, spanName, spanQuery, zoomed } from "./span.js";
 import { chosen, setView, view, watchView } from "./view.js";
 
 const STATISTICS = {
-  theoh: "Allan + Theo",
+  theoh: "TheoH",
   oadev: "Allan",
-  mdev: "Modified Allan",
+  mdev: "Mod. Allan",
   ohdev: "Hadamard",
   totdev: "Total",
   theo1: "Theo1",
   tdev: "Time (s)",
 };
-const AGAINST = { scale: "against the scale", hat: "alone (hat)" };
-const OVER = { record: "whole record", span: "plotted span" };
+const AGAINST = { scale: "vs scale", hat: "by hat" };
+const OVER = { record: "all time", span: "this span" };
 const NOISES = { 2: "white PM", 1: "flicker PM", 0: "white FM", "-1": "flicker FM", "-2": "random-walk FM" };
 const RENEW_AFTER_MS = 1800_000;
 const REST_S = 20;
@@ -51,7 +51,7 @@ function curveOf(name, rows) {
     ];
   }
   const [x, y, lower, upper] = ["tau_s", "deviation", "lower", "upper"].map(column);
-  return { name, colour: colourOf(name), x, y, lower, upper, dots: 4, describe };
+  return { name, colour: colourOf(name), x, y, lower, upper, symbol: numberOf(name), describe };
 }
 
 function caveatsOf(rows) {
@@ -87,15 +87,14 @@ export function startStability() {
     const names = plotted();
     const rows = held.rows.filter((row) => names.includes(row.clock));
     const lines = names.map((name) => curveOf(name, rows)).filter((line) => line.y.some(Boolean));
-    const x = logAxis(lines.flatMap((line) => line.x), { whole: false });
-    const y = logAxis(lines.flatMap((line) => line.y));
+    const x = logAxis(lines.flatMap((line) => line.x), 1.3);
+    const y = logAxis(lines.flatMap((line) => line.y), 2.5);
     plot.show({ x, y, lines, empty: error.textContent ? "" : "Too few readings for a curve" });
-    fill(caveats, caveatsOf(rows));
+    fill(caveats, held.report && element("li", {}, `As of ${namedMoment(held.report, view.time)}`), caveatsOf(rows));
     note.parentElement.hidden = !rows.length;
     if (!rows.length) return;
     const limits = `${Math.round(100 * rows[0].confidence)}% limits`;
-    const notes = caveats.children.length ? ` · notes (${caveats.children.length})` : "";
-    setText(note, `τ in s · ${limits} · to ${namedMoment(held.report, view.time)}${notes}`);
+    setText(note, `σ(τ), τ in s · ${limits} · notes`);
   }
 
   const update = paced(read, REST_S, (failure) => {
@@ -103,8 +102,8 @@ export function startStability() {
     plot.node.setAttribute("aria-busy", false);
     draw();
   });
-  panel.firstElementChild.append(element("span.options.grow", {}, menus.map(({ node }) => node)));
-  panel.firstElementChild.append(button("↻", update.now, { "aria-label": "Compute again", title: "Compute again" }));
+  const again = button("↻", update.now, { "aria-label": "Compute again", title: "Compute again" });
+  panel.firstElementChild.append(element("span.options.grow", {}, menus.map(({ node }) => node), again));
   panel.append(plot.node, error, element("details.caption", { hidden: true }, note, caveats));
 
   on("report command", () => {

@@ -13,6 +13,7 @@ import { setView, view, watchView } from "./view.js";
 
 const MOST_COMPARISONS = 400;
 const MOST_STEERS = 100;
+const FEWEST_FOR_ADVICE = 3;
 const REST_S = 2;
 const ADVICE_LASTS_MS = 300_000;
 
@@ -28,8 +29,8 @@ async function readSteering() {
   // A frequent source may have crowded a rare one out of the page.
   const rows = recent.length < MOST_COMPARISONS ? recent : await get("comparisons", { ...newest, source });
   const comparisons = rows.filter((row) => row.source === source && row.source_minus_scale_ns != null).reverse();
-  const held = { source, sources, comparisons, steers, advice: null, why: "There is no advice before two comparisons." };
-  if (comparisons.length < 2 || !lab.report) return held;
+  const held = { source, sources, comparisons, steers, advice: null, why: "There is no advice before three comparisons." };
+  if (comparisons.filter(({ mjd }) => mjd <= lab.report?.mjd).length < FEWEST_FOR_ADVICE) return held;
   try {
     return { ...held, advice: await get("steering-advice", { source }) };
   } catch (error) {

@@ -6,7 +6,7 @@ import { markOf } from "./kinds.js";
 import { colourOf } from "./selection.js";
 import { lineThrough, points } from "./shaping.js";
 
-const LANE_FILL = 0.8;
+const LANE_FILL = 0.76;
 const FEW_POINTS = 40;
 
 // A clock that was not read has only a prediction, which is no measurement to plot.
@@ -47,7 +47,7 @@ function inLanes(lines, unit) {
     const { min, max } = extent(line.y);
     const middle = lines.length - index - 0.5;
     const y = line.y.map((value) => (value == null ? null : middle + (LANE_FILL * (value - (min + max) / 2)) / (max - min || 1)));
-    return { ...line, y, labelAt: middle, height: `${significant(max - min, 2)} ${unit}` };
+    return { ...line, y, labelAt: middle, height: `↕ ${significant(max - min, 2)} ${unit}` };
   });
   const ticks = (pixels) => (pixels / lanes.length < 11 ? [] : lanes.map((lane) => ({ at: lane.labelAt, label: lane.height })));
   return { lines: lanes, y: { min: 0, max: lanes.length, ticks } };
@@ -64,7 +64,7 @@ export function describeHistory(record, span, choices) {
     .filter((event) => event.mjd != null && event.kind !== "suspect" && (!event.clock || record.rows.has(event.clock)))
     .map((event) => {
       const middle = lines.find((line) => line.name === event.clock)?.labelAt;
-      return { ...markOf(event), lane: middle == null ? undefined : [middle - 0.45, middle + 0.45] };
+      return { ...markOf(event), height: middle == null ? null : middle + LANE_FILL / 2 };
     });
   return { x: timeAxis(span.from, span.to, choices.time), y, lines, marks, levels, empty: "No readings in this span" };
 }

@@ -11,6 +11,7 @@ const DEFAULTS = {
   to: "",
   line: "removed",
   steps: "removed",
+  steers: "kept",
   layout: "lanes",
   statistic: "theoh",
   against: "scale",

@@ -52,7 +52,8 @@ export function startWelcome() {
   on("status", () => {
     // Left alone while nothing changes, so that a command can be selected and copied.
     const situation = JSON.stringify([lab.link, lab.scales.length, !lab.report, lab.clocks.map(({ name }) => name)]);
-    if (shown === (shown = situation)) return;
+    if (shown === situation) return;
+    shown = situation;
     const parts = content();
     byId("welcome").hidden = !parts;
     fill(byId("welcome"), parts);
