@@ -139,3 +139,19 @@ def test_probes_and_offline_docs(shared):
         document.json()["components"]["schemas"]
     )
     assert "/docs" in problem(shared.http.get("/v2"), 404)
+
+
+def test_the_examples_in_the_docs_are_accepted(sqlite_server):
+    http, bodies = sqlite_server.http, {}
+    for path, methods in http.get("/openapi.json").json()["paths"].items():
+        for method, route in methods.items():
+            schema = route.get("requestBody", {}).get("content", {}).get("application/json", {}).get("schema", {})
+            if "examples" in schema:
+                bodies[method, path.format(scale="lab", clock="Cs1", id=1)] = schema["examples"][0]
+    assert len(bodies) >= 8
+    assert http.post("/v1/scales", json=bodies.pop(("post", "/v1/scales"))).status_code == 201
+    days = [{"mjd": 61070 + day, "reference": "H1", "differences_ns": {"H2": 0, "Cs1": 0}} for day in range(30)]
+    sqlite_server.client.add_readings("lab", days)
+    for (method, path), body in bodies.items():
+        response = http.request(method, path, json=body)
+        assert response.is_success, response.text

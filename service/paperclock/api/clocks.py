@@ -2,7 +2,7 @@
 
 from fastapi import Request, Response
 
-from paperclock.api import schemas
+from paperclock.api import examples, schemas
 from paperclock.api.routing import (
     ClockName,
     IdempotencyKey,
@@ -13,8 +13,7 @@ from paperclock.api.routing import (
     new_router,
     service_of,
 )
-from paperclock.commands import AddClock, AdjustClock, Adjustment, ChangeClock, ClockChange, RemoveClock
-from paperclock.definitions import Clock
+from paperclock.commands import AddClock, AdjustClock, ChangeClock, RemoveClock
 from paperclock.fields import validate
 from paperclock.operations import scales
 
@@ -28,7 +27,7 @@ def list_clocks(request: Request, scale: ScaleName) -> Response:
 
 @router.post("/clocks", status_code=201, response_model=schemas.ClockState)
 async def add_clock(
-    request: Request, scale: ScaleName, clock: Clock, idempotency_key: IdempotencyKey = None
+    request: Request, scale: ScaleName, clock: examples.Clock, idempotency_key: IdempotencyKey = None
 ) -> Response:
     """Add a clock. It has no weight until the scale has learnt its offset and rate."""
     added = await command(request, scale, AddClock(clock=clock), idempotency_key)
@@ -42,7 +41,11 @@ def get_clock(request: Request, scale: ScaleName, clock: ClockName) -> Response:
 
 @router.patch("/clocks/{clock}", response_model=schemas.ClockState)
 async def change_clock(
-    request: Request, scale: ScaleName, clock: ClockName, change: ClockChange, idempotency_key: IdempotencyKey = None
+    request: Request,
+    scale: ScaleName,
+    clock: ClockName,
+    change: examples.ClockChange,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     changing = validate(ChangeClock, {"clock": clock, "change": change})
     return answer(await command(request, scale, changing, idempotency_key))
@@ -59,7 +62,11 @@ async def remove_clock(
 
 @router.post("/clocks/{clock}/adjustments", status_code=201, response_model=schemas.LoggedEvent)
 async def adjust_clock(
-    request: Request, scale: ScaleName, clock: ClockName, adjustment: Adjustment, idempotency_key: IdempotencyKey = None
+    request: Request,
+    scale: ScaleName,
+    clock: ClockName,
+    adjustment: examples.Adjustment,
+    idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Say that the physical clock was moved, so that the scale neither follows it nor takes it for a fault."""
     adjusting = validate(AdjustClock, {"clock": clock, "adjustment": adjustment})

@@ -128,7 +128,7 @@ def answer_page(request: Request, page: Page) -> Response:
 
 
 def link_to_next(request: Request, after: int | None) -> dict[str, str]:
-    """Relative, so that it holds behind any proxy."""
+    """With no scheme or host, which a proxy in front would make wrong."""
     if after is None:
         return {}
     kept = [(name, value) for name, value in request.query_params.multi_items() if name != "after"]

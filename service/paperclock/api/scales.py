@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
 
-from paperclock.api import schemas
+from paperclock.api import examples, schemas
 from paperclock.api.routing import (
     IdempotencyKey,
     ScaleName,
@@ -17,15 +17,15 @@ from paperclock.api.routing import (
     time_us,
     write,
 )
-from paperclock.commands import SettingsChange
-from paperclock.definitions import Definition
 from paperclock.operations import scales
 
 router = new_router("scales", "/v1/scales")
 
 
 @router.post("", status_code=201, response_model=schemas.Scale)
-async def create_scale(request: Request, definition: Definition, idempotency_key: IdempotencyKey = None) -> Response:
+async def create_scale(
+    request: Request, definition: examples.Definition, idempotency_key: IdempotencyKey = None
+) -> Response:
     """Make a scale. It needs only a name; clocks may be added later."""
     made = await write(request, scales.create_scale, definition, actor_of(request), idempotency_key)
     return answer(made, 201, location(request, definition.name))
@@ -44,7 +44,7 @@ def get_scale(request: Request, scale: ScaleName) -> Response:
 
 @router.patch("/{scale}", response_model=schemas.Scale)
 async def change_settings(
-    request: Request, scale: ScaleName, change: SettingsChange, idempotency_key: IdempotencyKey = None
+    request: Request, scale: ScaleName, change: examples.SettingsChange, idempotency_key: IdempotencyKey = None
 ) -> Response:
     """Change settings from the next epoch on. Those left out stay as they are."""
     return answer(await command(request, scale, change, idempotency_key))

@@ -4,7 +4,7 @@ from typing import Annotated
 
 from fastapi import Query, Request, Response
 
-from paperclock.api import schemas
+from paperclock.api import examples, schemas
 from paperclock.api.routing import (
     From,
     IdempotencyKey,
@@ -18,7 +18,6 @@ from paperclock.api.routing import (
     service_of,
     span_us,
 )
-from paperclock.commands import Calibration, Comparison, Steer
 from paperclock.fields import Name
 from paperclock.operations import records, steering
 
@@ -27,7 +26,7 @@ router = new_router("steering")
 
 @router.post("/steers", status_code=201, response_model=schemas.LoggedEvent)
 async def add_steer(
-    request: Request, scale: ScaleName, steer: Steer, idempotency_key: IdempotencyKey = None
+    request: Request, scale: ScaleName, steer: examples.Steer, idempotency_key: IdempotencyKey = None
 ) -> Response:
     """Steer the scale's time, rate or drift. Positive makes it gain."""
     return answer(await command(request, scale, steer, idempotency_key), 201)
@@ -42,7 +41,7 @@ def list_steers(request: Request, scale: ScaleName, paging: Paged, start: From =
 
 @router.post("/calibrations", status_code=201, response_model=schemas.LoggedCalibration)
 async def add_calibration(
-    request: Request, scale: ScaleName, calibration: Calibration, idempotency_key: IdempotencyKey = None
+    request: Request, scale: ScaleName, calibration: examples.Calibration, idempotency_key: IdempotencyKey = None
 ) -> Response:
     """Correct the scale's rate from a primary standard's measurement of one clock. Its time does not step."""
     return answer(await command(request, scale, calibration, idempotency_key), 201)
@@ -57,7 +56,7 @@ def list_calibrations(request: Request, scale: ScaleName, paging: Paged, start: 
 
 @router.post("/comparisons", status_code=201, response_model=schemas.AcceptedComparison)
 async def add_comparison(
-    request: Request, scale: ScaleName, comparison: Comparison, idempotency_key: IdempotencyKey = None
+    request: Request, scale: ScaleName, comparison: examples.Comparison, idempotency_key: IdempotencyKey = None
 ) -> Response:
     """Record UTC or a GNSS time against the scale. Another for the same source and epoch revises it."""
     return answer(await command(request, scale, comparison, idempotency_key), 201)

@@ -77,7 +77,8 @@ def _claim(service: Service) -> jobs.Job | None:
 def _supervise(service: Service, job: jobs.Job) -> bool:
     """Keep the lease while the worker works. True if the job came to an end."""
     # On standard input, where no other user can read the database's password.
-    orders = {"database": service.database.url.render_as_string(False), "job": job.id, "lease": job.lease}
+    location = str(service.database.path or service.database.url.render_as_string(hide_password=False))
+    orders = {"database": location, "job": job.id, "lease": job.lease}
     environment = {**os.environ, "OPENBLAS_NUM_THREADS": "1"}
     command = [sys.executable, "-P", "-m", "paperclock.operations.worker"]
     # Its own session, so that Ctrl-C reaches only the server, which then stops it in good order.

@@ -159,6 +159,8 @@ def _find_file(path: Path, create: bool) -> int:
         path.parent.mkdir(parents=True, exist_ok=True)
         path.touch(0o644)
         sync(path.parent)
+    if path.is_dir():
+        raise InputError(f"{path} is a folder: give --database a file's name, such as {path / 'paperclock.db'}")
     if not path.is_file():
         raise NotFoundError(f"there is no database at {path}: check --database, or make one with `paperclock serve`")
     return path.stat().st_ino
