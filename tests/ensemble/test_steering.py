@@ -10,6 +10,7 @@ from paperclock.definitions import Settings
 from paperclock.ensemble.advice import Point, advise
 from paperclock.ensemble.calibration import Past
 from paperclock.ensemble.control import apply
+from paperclock.ensemble.events import Event
 from paperclock.ensemble.outlook import clock_states, time_at, time_between
 from paperclock.ensemble.scale import advance
 from paperclock.epochs import DAY_US, format_epoch
@@ -233,6 +234,13 @@ def test_advice_is_critically_damped_and_within_the_limit():
     assert advice.rate_ns_per_day == pytest.approx((1 - pole) ** 2 * 24 + (1 - pole**2) * 2)
     limited = advise(points, [], Settings(steer_limit_ns_per_day=0.5), now_us)
     assert (limited.rate_ns_per_day, limited.limited) == (0.5, True)
+
+    for given, settings in (
+        (advice, Settings(steering_time_constant_days=4)),
+        (limited, Settings(steer_limit_ns_per_day=0.5)),
+    ):
+        taken = Event("steer", 1, now_us, size_ns_per_day=given.rate_ns_per_day, just_after=True)
+        assert advise(points, [taken], settings, now_us).rate_ns_per_day == pytest.approx(0, abs=1e-9)
 
 
 @pytest.mark.parametrize("count", [3, 4, 5, 8])
