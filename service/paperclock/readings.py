@@ -66,8 +66,9 @@ class Readings:
                 b.append(index.setdefault(second, len(index)))
                 values_ns.append(value_ns)
             start.append(len(a))
-        integers = (np.array(column, dtype=np.int64) for column in (epoch_us, references, start, a, b))
-        return cls(tuple(index), *integers, np.array(values_ns, dtype=np.float64))  # type: ignore[call-arg]
+        columns = {"epoch_us": epoch_us, "reference": references, "start": start, "a": a, "b": b}
+        integers = {field: np.array(column, np.int64) for field, column in columns.items()}
+        return cls(names=tuple(index), a_minus_b_ns=np.array(values_ns, np.float64), **integers)
 
     @classmethod
     def from_differences(cls, epoch_us: int, reference: str, differences_ns: Mapping[str, float | None]) -> Self:

@@ -1,7 +1,7 @@
 """What happened to a scale, as data and in plain words."""
 
 from collections.abc import Iterable
-from dataclasses import asdict, dataclass
+from dataclasses import dataclass
 from typing import Any, Literal
 
 from paperclock.ensemble.motion import Motion
@@ -38,7 +38,7 @@ class Event:
     """It began just after `epoch_us`, so that epoch's report doesn't show it."""
 
     def to_json(self) -> dict[str, Any]:
-        fields = asdict(self)
+        fields = dict(vars(self))
         del fields["epoch_us"]
         time = {"epoch": None, "mjd": None} if self.epoch_us is None else both_forms(self.epoch_us)
         return {"kind": self.kind, "clock": self.clock, **time, **fields, "message": self.message}
