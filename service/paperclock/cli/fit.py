@@ -53,13 +53,13 @@ def fit(
     window_s: Window = None,
 ) -> None:
     """Learn each clock's noise levels and drift from its readings, by maximum likelihood."""
-    from paperclock.analysis import fit as fitting
+    from paperclock.analysis.fit import fitting
+    from paperclock.analysis.fit.likelihood import warm_up
     from paperclock.analysis.fit.options import FitOptions
     from paperclock.cli.fit_plot import draw
     from paperclock.cli.fit_table import report
     from paperclock.cli.plotting import new_figure
     from paperclock.definitions import Definition
-    from paperclock.ensemble.scale import warm_up
     from paperclock.fields import validate
     from paperclock.formats.config import read_definition
     from paperclock.formats.reading import Summary, read_files

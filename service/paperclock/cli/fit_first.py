@@ -45,8 +45,10 @@ def fit_first(
     chunks: Iterable["Readings"], summary: "Summary", settings: "Definition"
 ) -> tuple["Definition", Iterator["Readings"]]:
     """The scale with its clocks' levels, which are told on standard error, and the readings again."""
+    from paperclock.analysis.fit.likelihood import warm_up
     from paperclock.analysis.fit.quick import quick_fit
 
+    warm_up(note)
     kept = Kept(chunks, summary)
     with progress("fitting") as tell:
         choice = quick_fit(kept, kept.epochs, settings, tell)

@@ -8,8 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
-    from paperclock.analysis.fit import Fit
-    from paperclock.analysis.fit.diagnostics import Diagnostics
+    from paperclock.analysis.fit.results import Diagnostics, Fit
 
 
 def draw(figure: "Figure", title: str, found: "Fit") -> None:

@@ -7,14 +7,14 @@ from math import floor, log10
 from paperclock.analysis.fit.notes import duration
 from paperclock.analysis.fit.parameters import FIELDS
 from paperclock.analysis.fit.results import Estimate, Fit, Parameters
-from paperclock.epochs import DAY_US, format_epoch
+from paperclock.epochs import DAY_US, format_epoch, parse_epoch
 
 _MOST_FAULTS = 10
 _WIDTH = 110
 
 
 def report(found: Fit) -> Iterator[str]:
-    span = duration((found.last_epoch_us - found.first_epoch_us) / DAY_US)
+    span = duration((parse_epoch(found.last_epoch) - parse_epoch(found.first_epoch)) / DAY_US)
     noise = found.reading_noise_ns
     yield f"Model {found.model}: -2 ln L = {found.minus_2_ln_likelihood:.1f}, from {found.epochs:,} epochs in {span}"
     yield f"reading_noise_ns {noise.estimate:.3g}" + (", held" if noise.fixed else ", fitted")

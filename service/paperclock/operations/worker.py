@@ -8,6 +8,7 @@ import threading
 import traceback
 
 KINDS = {
+    "fit": "paperclock.operations.fits:fit_history",
     "reprocessing": "paperclock.operations.reprocessing:reprocess",
 }
 """Each kind of job, and its function from `jobs.Work` to a JSON result. Only the one needed is imported."""

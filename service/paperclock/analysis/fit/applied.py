@@ -28,7 +28,7 @@ def applied_levels(search: Search, model: ModelName, given: Definition) -> dict[
             levels[WALK_DRIFT], np.minimum([known.get(name, 0) for name in names], 4 * unseen)
         )
 
-    drifts, is_free = levels[DRIFT].copy(), ~table(search.is_fixed)[DRIFT].astype(np.bool_)
+    drifts, is_free = levels[DRIFT].copy(), ~table(search.is_fixed)[DRIFT]
     variance = search.bands.drift_variance(raised)
     if is_free.all():
         # Drifts that sum to zero would give the scale a share of its fastest ager's.

@@ -1,7 +1,6 @@
 """Likelihood-ratio tests between the three models."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
 
 import numpy as np
 from scipy.special import binom, chdtrc
@@ -11,24 +10,9 @@ from paperclock.analysis.fit.optimise import Point
 from paperclock.analysis.fit.options import ModelName
 from paperclock.analysis.fit.parameters import Space
 from paperclock.analysis.fit.resolution import drift_inflation
+from paperclock.analysis.fit.results import ModelTest
 
 SIGNIFICANCE = 0.05
-
-
-@dataclass(frozen=True)
-class ModelTest:
-    null: ModelName
-    alternative: ModelName
-    statistic: float
-    """The fall in -2 ln L."""
-    degrees_of_freedom: int
-    p_value: float
-    chi_square_p_value: float
-    """From plain chi-square, as the papers take it."""
-    on_boundary: bool
-    """The null holds variances at zero, the edge of what they can be."""
-    significant: bool
-    explanation: str
 
 
 def compare(

@@ -1,64 +1,16 @@
 """Are the residuals Gaussian white noise, as they are if the model is right?"""
 
-from dataclasses import dataclass
-
 import numpy as np
 from scipy.special import ndtr
 
 from paperclock.analysis.fit.likelihood import Likelihood
+from paperclock.analysis.fit.results import Diagnostics, Histogram, Periodogram
 from paperclock.arrays import Floats
 from paperclock.ensemble.kernel.tape import SKIP
 
 FEWEST_RESIDUALS = 20
 _MOST_POINTS = 200
 _EDGES = np.linspace(-5, 5, 21)
-
-
-@dataclass(frozen=True)
-class Periodogram:
-    """White noise gives the line `cumulative = 2 * frequency`, and strays beyond `limit` from it 5% of the time."""
-
-    frequency: list[float]
-    """In cycles a reading, up to 0.5."""
-    cumulative: list[float]
-    limit: float
-    largest_departure: float
-    """Positive where slow noise is in excess."""
-
-
-@dataclass(frozen=True)
-class Histogram:
-    """In predicted standard deviations. The outer bins also hold whatever lies beyond them."""
-
-    edges: list[float]
-    counts: list[int]
-    expected: list[float]
-
-
-@dataclass(frozen=True)
-class Diagnostics:
-    """One series of residuals, reference minus clock. The tests are on each residual over its predicted size."""
-
-    reference: str
-    clock: str
-    count: int
-    mean_ns: float
-    standard_deviation_ns: float
-    size_ratio: float
-    """The residuals' size over the size predicted."""
-    mean_deviation_ratio: float
-    """Mean deviation over standard deviation: 0.798 if Gaussian."""
-    skewness: float
-    """√b₁: 0 if Gaussian."""
-    kurtosis: float
-    """b₂: 3 if Gaussian."""
-    normality_p_value: float
-    """The least of the three measures' p-values, times three."""
-    is_white: bool
-    is_gaussian: bool
-    verdict: str
-    periodogram: Periodogram
-    histogram: Histogram
 
 
 def diagnose(likelihood: Likelihood, parameters: Floats) -> tuple[Diagnostics, ...]:

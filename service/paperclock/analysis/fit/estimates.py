@@ -21,7 +21,7 @@ def estimates(search: Search, model: ModelName, intervals: bool, pace: Pace, sho
     space, best, clocks = search.space(model), search.points[model], len(search.likelihood.record.names)
     is_drift = np.arange(len(best.parameters)) // clocks == DRIFT
     values = np.where(is_drift, best.parameters, np.sqrt(np.abs(best.parameters))).tolist()
-    is_free = space.columns.any(axis=1).tolist()
+    is_free = (np.count_nonzero(space.columns, axis=1) > 0).tolist()
     found = [Estimate(value, fixed=not free) for value, free in zip(values, is_free, strict=True)]
     if not intervals or not len(space):
         return found

@@ -15,6 +15,7 @@ from paperclock.analysis.fit.record import rounding_noise_ns, thin
 from paperclock.analysis.fit.results import ClockFit, Fit, ModelFit
 from paperclock.analysis.fit.search import KINDS
 from paperclock.definitions import Definition
+from paperclock.epochs import format_epoch
 from paperclock.errors import TooLargeError
 from paperclock.fields import validate
 from paperclock.readings import Readings
@@ -77,8 +78,8 @@ def fit(
         fault_rounds=search.rounds,
         faults_settled=search.settled,
         notes=tuple(said),
-        first_epoch_us=int(record.readings.epoch_us[0]),
-        last_epoch_us=int(record.readings.epoch_us[-1]),
+        first_epoch=format_epoch(int(record.readings.epoch_us[0])),
+        last_epoch=format_epoch(int(record.readings.epoch_us[-1])),
         faults=search.faults.events,
         definition=to_definition(given, readings.names, applied, found[READING].estimate),
     )

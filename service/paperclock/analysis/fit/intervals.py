@@ -23,7 +23,7 @@ class Surroundings:
         self._chart = chart = Chart(space, bands, best.parameters)
         self._slope = chart.slope(chart.origin, best)
         rows = []
-        for step in np.diag(1e-3 / np.sqrt(np.diag(chart.curvature))):
+        for step in np.diag(3e-3 / np.sqrt(np.diag(chart.curvature))):
             moved = evaluate(likelihood, chart.parameters(chart.origin + step))
             rows.append((chart.slope(chart.origin + step, moved) - self._slope) / step.max())
         hessian = (np.array(rows) + np.array(rows).T).reshape(len(space), len(space)) / 2
@@ -37,7 +37,7 @@ class Surroundings:
 
     def standard_error(self, place: int) -> float:
         """Of a variance or a drift: from twice the inverse of the Hessian."""
-        mix = self._chart.space.columns[place] * self._chart.stretch(self._chart.origin)
+        mix = self._chart.derivatives(self._chart.origin)[place]
         return float(np.sqrt(mix @ self._covariance @ mix))
 
     def limit(self, place: int, side: int, rise: float = RISE_95) -> float | None:
@@ -47,7 +47,7 @@ class Surroundings:
         no such value is found.
         """
         chart, curvature = self._chart, self._curvature
-        mix = chart.space.columns[place] * chart.units
+        mix = chart.columns[place]
         mix = side * mix / np.linalg.norm(mix)
         is_level = bool(chart.space.is_level[mix != 0].all())
         room = float(-mix @ chart.origin) if is_level and side < 0 else np.inf

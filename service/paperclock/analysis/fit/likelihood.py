@@ -6,19 +6,29 @@ from typing import Any
 import numpy as np
 
 from paperclock.analysis.fit.parameters import DRIFT, READING, blank, table
-from paperclock.analysis.fit.record import Record, blank_state
+from paperclock.analysis.fit.record import Record, as_record, blank_state
 from paperclock.analysis.fit.score import deviance, go_back
 from paperclock.arrays import Floats
+from paperclock.compiled import cache_folder
 from paperclock.definitions import ProcessNoise
-from paperclock.ensemble import columns
+from paperclock.ensemble import columns, scale
 from paperclock.ensemble.kernel.epoch import run_epochs
 from paperclock.ensemble.kernel.layout import Filter, with_scratch
 from paperclock.ensemble.kernel.tape import blank_tape
 from paperclock.ensemble.results import Results
 from paperclock.epochs import DAY_US
+from paperclock.readings import Readings
 
 TAPE_BYTES = 64 << 20
 _NEVER = 1e100
+
+
+def warm_up(say: Callable[[str], None] | None = None) -> None:
+    """Load the filter and the gradient, compiling them if need be."""
+    scale.warm_up(say)
+    if say and not any(cache_folder().rglob("*go_back*.nbc")):
+        say("Compiling the fit. This happens once, and takes up to 15 s.")
+    Likelihood(as_record(Readings.from_differences(0, "A", {"B": 0.0})))(blank(2) + 1)
 
 
 def load(kalman: Filter, parameters: Floats) -> None:

@@ -56,7 +56,7 @@ def notes(search: Search, model: ModelName, clocks: Sequence[ClockFit]) -> Itera
         yield f"The readings' own noise was fitted too, since they rule out {search.base[READING] ** 0.5:.3g} ns."
     wider = search.space(model, [WHITE_PM])
     if len(wider) > len(space) and gain_in_sight(wider, search.bands, best) > chdtri(len(wider) - len(space), 0.001):
-        yield "The clocks seem to have white phase noise of their own, which biases these levels: fit white PM too."
+        yield "The clocks show white phase noise, which biases these levels: fit it too, with --white-pm or white_pm."
     if not search.settled:
         yield f"The faults found still changed after {search.rounds} rounds; the last ones stand."
     if len(search.faults.events) > max(_MANY_FAULTS * len(record.readings.a), 5):

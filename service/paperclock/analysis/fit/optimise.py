@@ -38,32 +38,33 @@ def evaluate(likelihood: Likelihood, parameters: Floats) -> Point:
 class Chart:
     """Coordinates in which -2 ln L is nearly quadratic around a point.
 
-    A drift is counted in its standard errors. A variance v with standard error s becomes ln(1 + v/s): a logarithm
-    where it is well known, yet able to reach zero, and with a slope there, which a standard deviation lacks.
+    A variance v with standard error s becomes ln(1 + v/s): a logarithm where it is well known, yet able to reach
+    zero, and with a slope there, which a standard deviation lacks. Drifts become independent mixes of unit error.
     """
 
     def __init__(self, space: Space, bands: Bands, parameters: Floats) -> None:
-        self.space = space
-        curvature = space.columns.T @ bands.curvature(parameters) @ space.columns
-        self.units = np.sqrt(2 / np.maximum(np.diag(curvature), 1e-200))
-        counted = space.nearest(parameters) / self.units
+        self.space, expected = space, bands.curvature(parameters)
+        curvature = space.columns.T @ expected @ space.columns
+        units = np.sqrt(2 / np.maximum(np.diag(curvature), 1e-200))
+        drifts, turn = np.ix_(~space.is_level, ~space.is_level), np.eye(len(space))
+        values, vectors = np.linalg.eigh((curvature * np.outer(units, units))[drifts])
+        turn[drifts] = vectors * np.sqrt(2 / np.maximum(values, 1e-13))
+        self.columns: Floats = (space.columns * units) @ turn
+        counted = np.linalg.solve(turn, space.nearest(parameters) / units)
         self.origin = np.where(space.is_level, np.log1p(np.abs(counted)), counted)
-        stretch = self.stretch(self.origin)
-        self.curvature: Floats = curvature * np.outer(stretch, stretch) + _RIDGE * np.eye(len(space))
+        slopes = self.derivatives(self.origin)
+        self.curvature: Floats = slopes.T @ expected @ slopes + _RIDGE * np.eye(len(space))
         """Whittle's, with a ridge for whatever the readings can't tell apart."""
 
-    def free(self, place: Floats) -> Floats:
-        return self.units * np.where(self.space.is_level, np.expm1(self._logarithms(place)), place)
-
     def parameters(self, place: Floats) -> Floats:
-        return self.space.base + self.space.columns @ self.free(place)
+        return self.space.base + self.columns @ np.where(self.space.is_level, np.expm1(self._logarithms(place)), place)
 
-    def stretch(self, place: Floats) -> Floats:
-        """Each free value's derivative by its coordinate."""
-        return self.units * np.exp(self._logarithms(place))
+    def derivatives(self, place: Floats) -> Floats:
+        """A row a parameter and a column a coordinate."""
+        return self.columns * np.exp(self._logarithms(place))
 
     def slope(self, place: Floats, point: Point) -> Floats:
-        return self.stretch(place) * (point.gradient @ self.space.columns)
+        return point.gradient @ self.derivatives(place)
 
     def room(self, place: Floats) -> Floats:
         """How far each coordinate may fall."""

@@ -5,8 +5,10 @@ The vector holds a row of clocks for each of the four variances and for the drif
 
 from collections.abc import Collection
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
+from numpy.typing import NDArray
 
 from paperclock.arrays import Flags, Floats
 from paperclock.definitions import Levels
@@ -20,7 +22,7 @@ def blank(clocks: int) -> Floats:
     return np.zeros(len(FIELDS) * clocks + 1)
 
 
-def table(parameters: Floats) -> Floats:
+def table(parameters: Any) -> NDArray[Any]:
     """A view with a row for each of `FIELDS` and a column a clock."""
     return parameters[:READING].reshape(len(FIELDS), -1)
 
@@ -48,13 +50,13 @@ class Space:
 def space(base: Floats, is_fixed: Flags, kinds: Collection[int]) -> Space:
     """Free every parameter of these kinds that is not fixed; the others stay as in `base`."""
     base = base.copy()
-    places, units = table(np.arange(len(base), dtype=np.float64)).astype(np.int64), np.eye(len(base))
+    places, units = table(np.arange(len(base))), np.eye(len(base))
     columns, is_level = [], []
     for kind in sorted(kinds):
         if kind == READING:
             found = [units[READING]]
         else:
-            free = places[kind][~table(is_fixed)[kind]]  # type: ignore[arg-type]
+            free = places[kind][~table(is_fixed)[kind]]
             base[free] = 0.0
             found = list(units[free])
             if len(free) == places.shape[1] and kind == DRIFT:

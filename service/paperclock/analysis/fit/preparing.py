@@ -9,7 +9,7 @@ from paperclock.analysis.fit.notes import listed
 from paperclock.analysis.fit.options import FitOptions
 from paperclock.analysis.fit.pace import Pace
 from paperclock.analysis.fit.parameters import DRIFT, FIELDS, READING, WHITE_PM, blank, table
-from paperclock.analysis.fit.record import FEWEST_READINGS, Record, as_record
+from paperclock.analysis.fit.record import FEWEST_READINGS, Record, as_record, levelled
 from paperclock.analysis.fit.search import Search
 from paperclock.definitions import MOST_CLOCKS, Definition
 from paperclock.ensemble.corrections import corrected_ns
@@ -36,7 +36,7 @@ def usable(record: Record) -> Record | None:
     while len(clocks := record.fit_to_use()) >= 2:
         whole, record = len(clocks) == len(record.names), record.only(clocks)
         if whole:
-            return record
+            return levelled(record)
     return None
 
 

@@ -1,7 +1,7 @@
 """The readings that a fit works on: as phases, cut down to some clocks, or thinned to some epochs."""
 
 from collections.abc import Iterable, Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
 
@@ -14,7 +14,7 @@ from paperclock.definitions import Clock, Definition
 from paperclock.ensemble.kernel.layout import NOBODY
 from paperclock.ensemble.state import ScaleState, create
 from paperclock.epochs import DAY_US
-from paperclock.readings import Readings, concatenate
+from paperclock.readings import LARGEST_READING_NS, Readings, concatenate
 
 FEWEST_READINGS = 8
 _FINEST_DECIMALS = 6
@@ -93,6 +93,30 @@ def as_record(readings: Readings, wrap_ns: float | None = None) -> Record:
     kalman = blank_state(readings.names, wrap_ns=wrap_ns).working_copy()
     fill_phases(kalman, reference, start, a, b, values_ns, phase_ns, group)
     return Record(Readings(readings.names, epoch_us, reference, start, a, b, values_ns), wrap_ns, phase_ns, group)
+
+
+def levelled(record: Record) -> Record:
+    """Less a rough line for each clock. The likelihood ignores these, but offsets of a second would cost it digits."""
+    readings, clocks, wrap_ns = record.readings, len(record.names), record.wrap_ns
+    days, pair_of = record.days[readings.epoch_of_each()], readings.a * clocks + readings.b
+    units, pairs, lines = np.eye(clocks), [], []
+    for pair in np.unique(pair_of).tolist():
+        own_days, first = np.unique(days[pair_of == pair], return_index=True)
+        values_ns = readings.a_minus_b_ns[pair_of == pair][first]
+        if len(values_ns) >= FEWEST_READINGS:
+            values_ns = np.unwrap(values_ns, period=wrap_ns) if wrap_ns else values_ns
+            rate = np.median(np.diff(values_ns) / np.diff(own_days))
+            pairs.append(units[pair // clocks] - units[pair % clocks])
+            lines.append((np.median(values_ns - rate * own_days), rate))
+    if not pairs:
+        return record
+    offset_ns, rate = np.linalg.lstsq(np.array(pairs), np.array(lines), rcond=None)[0].T
+    a, b = readings.a, readings.b
+    values_ns = (readings.a_minus_b_ns - (offset_ns[a] - offset_ns[b])) - days * (rate[a] - rate[b])
+    if wrap_ns:
+        values_ns -= wrap_ns * np.rint(values_ns / wrap_ns)
+    too_large = np.abs(values_ns).max() > LARGEST_READING_NS
+    return record if too_large else as_record(replace(readings, a_minus_b_ns=values_ns), wrap_ns)
 
 
 def rounding_noise_ns(values_ns: Floats) -> float:

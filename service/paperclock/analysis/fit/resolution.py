@@ -11,7 +11,7 @@ from paperclock.arrays import Floats
 def rough_covariance(space: Space, bands: Bands, parameters: Floats) -> Floats:
     """Of all the parameters, by Whittle's approximation."""
     chart = Chart(space, bands, parameters)
-    mixes = space.columns * chart.stretch(chart.origin)
+    mixes = chart.derivatives(chart.origin)
     return np.asarray(2 * mixes @ np.linalg.solve(chart.curvature, mixes.T))
 
 

@@ -3,12 +3,9 @@
 from dataclasses import asdict, dataclass, field, fields, is_dataclass
 from typing import Any
 
-from paperclock.analysis.fit.comparison import ModelTest
-from paperclock.analysis.fit.diagnostics import Diagnostics
 from paperclock.analysis.fit.options import ModelName
 from paperclock.definitions import Definition
 from paperclock.ensemble.events import Event
-from paperclock.epochs import format_epoch
 
 MOST_FAULTS_LISTED = 1000
 
@@ -63,12 +60,77 @@ class ModelFit:
 
 
 @dataclass(frozen=True)
+class ModelTest:
+    null: ModelName
+    alternative: ModelName
+    statistic: float
+    """The fall in -2 ln L."""
+    degrees_of_freedom: int
+    p_value: float
+    chi_square_p_value: float
+    """From plain chi-square, as the papers take it."""
+    on_boundary: bool
+    """The null holds variances at zero, the edge of what they can be."""
+    significant: bool
+    explanation: str
+
+
+@dataclass(frozen=True)
+class Periodogram:
+    """White noise gives the line `cumulative = 2 * frequency`, and strays beyond `limit` from it 5% of the time."""
+
+    frequency: list[float]
+    """In cycles a reading, up to 0.5."""
+    cumulative: list[float]
+    limit: float
+    largest_departure: float
+    """Positive where slow noise is in excess."""
+
+
+@dataclass(frozen=True)
+class Histogram:
+    """In predicted standard deviations. The outer bins also hold whatever lies beyond them."""
+
+    edges: list[float]
+    counts: list[int]
+    expected: list[float]
+
+
+@dataclass(frozen=True)
+class Diagnostics:
+    """One series of residuals, reference minus clock. The tests are on each residual over its predicted size."""
+
+    reference: str
+    clock: str
+    count: int
+    mean_ns: float
+    standard_deviation_ns: float
+    size_ratio: float
+    """The residuals' size over the size predicted."""
+    mean_deviation_ratio: float
+    """Mean deviation over standard deviation: 0.798 if Gaussian."""
+    skewness: float
+    """√b₁: 0 if Gaussian."""
+    kurtosis: float
+    """b₂: 3 if Gaussian."""
+    normality_p_value: float
+    """The least of the three measures' p-values, times three."""
+    is_white: bool
+    is_gaussian: bool
+    verdict: str
+    periodogram: Periodogram
+    histogram: Histogram
+
+
+@dataclass(frozen=True)
 class FitReport:
     """The fields that `--json` and `GET /fits/{id}` share with `Fit`."""
 
     model: ModelName
     minus_2_ln_likelihood: float
     """Without its constant, as the papers give it."""
+    first_epoch: str
+    last_epoch: str
     epochs: int
     clocks: tuple[ClockFit, ...]
     pair: Parameters | None
@@ -86,8 +148,6 @@ class FitReport:
 
 @dataclass(frozen=True)
 class Fit(FitReport):
-    first_epoch_us: int
-    last_epoch_us: int
     faults: tuple[Event, ...] = field(repr=False)
     definition: Definition = field(repr=False)
     """A scale with the applied levels, ready to run."""
@@ -95,8 +155,7 @@ class Fit(FitReport):
     def to_json(self) -> dict[str, Any]:
         report = {each.name: _plain(getattr(self, each.name)) for each in fields(FitReport)}
         report["clocks"] = [{"name": clock["name"], **clock} for clock in report["clocks"]]
-        span = {"first_epoch": format_epoch(self.first_epoch_us), "last_epoch": format_epoch(self.last_epoch_us)}
-        return report | span | {"faults": [fault.to_json() for fault in self.faults[:MOST_FAULTS_LISTED]]}
+        return report | {"faults": [fault.to_json() for fault in self.faults[:MOST_FAULTS_LISTED]]}
 
 
 def _plain(value: Any) -> Any:

@@ -2,10 +2,11 @@
 
 from collections.abc import Collection
 from dataclasses import dataclass, field
+from itertools import pairwise
 
 import numpy as np
 
-from paperclock.analysis.fit.comparison import ModelTest, choose, compare
+from paperclock.analysis.fit.comparison import choose, compare
 from paperclock.analysis.fit.faults import Faults, detect
 from paperclock.analysis.fit.information import Bands, bands_of
 from paperclock.analysis.fit.likelihood import Likelihood
@@ -23,6 +24,7 @@ from paperclock.analysis.fit.parameters import (
     table,
 )
 from paperclock.analysis.fit.resolution import raised_to_resolution
+from paperclock.analysis.fit.results import ModelTest
 from paperclock.analysis.fit.start import allan_variances, first_guess
 from paperclock.arrays import Flags, Floats
 
@@ -97,8 +99,7 @@ class Search:
             self._minimise("constant-drift", known, self._guess(KINDS["constant-drift"] | self.extra_kinds))
         if "no-drift" not in self.points:
             self._minimise("no-drift", known, self._guess(KINDS["no-drift"] | self.extra_kinds))
-        models = list(KINDS)
-        for smaller, larger in zip(models, models[1:], strict=False):
+        for smaller, larger in pairwise(KINDS):
             if larger not in self.points or self.points[larger].deviance > self.points[smaller].deviance:
                 self._minimise(larger, self.points[smaller].parameters)
         return compare({model: self.space(model) for model in KINDS}, self.points, self.bands)

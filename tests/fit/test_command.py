@@ -1,0 +1,66 @@
+import csv
+import json
+
+import numpy as np
+import pytest
+
+from paperclock.cli.fit import _fixed
+from paperclock.epochs import format_epoch
+from paperclock.errors import InputError
+from paperclock.formats.config import read_definition
+from tests.fit.study import TABLE_1, as_table, study
+
+
+@pytest.fixture(scope="module")
+def study_file(tmp_path_factory):
+    readings, path = study(0), tmp_path_factory.mktemp("fit") / "1979.csv"
+    rows = [[format_epoch(int(at)), "601", *row] for at, row in zip(readings.epoch_us, as_table(readings), strict=True)]
+    path.write_text("\n".join(",".join(map(str, row)) for row in [["epoch", "reference", *readings.names[1:]], *rows]))
+    return path
+
+
+def test_the_table_the_config_and_the_plot(paperclock, study_file, tmp_path):
+    done = paperclock("fit", study_file, "--out", tmp_path / "lab.toml", "--plot", tmp_path / "residuals.svg")
+    for words in (
+        "Model constant-drift",
+        "walk_fm_ns_per_day",
+        "on a boundary",
+        "601 - 167",
+        "Gaussian",
+        "sum to zero",
+    ):
+        assert words in done.stdout
+    assert (tmp_path / "residuals.svg").read_text().count('id="axes_') == 12
+    definition = read_definition(tmp_path / "lab.toml")
+    assert definition.reading_noise_ns == pytest.approx(12**-0.5, rel=1e-3)
+    assert [clock.name for clock in definition.clocks] == list(TABLE_1)
+    assert all(clock.starting_drift_sigma_ns_per_day2 > 0 for clock in definition.clocks)
+
+
+def test_json(paperclock, study_file):
+    flags = "--model", "constant-drift", "--zero-drift", "601", "--fix", "8.white_fm_ns=9"
+    found = json.loads(paperclock("fit", study_file, "--json", *flags).stdout)
+    level = found["clocks"][1]["white_fm_ns"]
+    assert level["lower"] < 13.45 < level["upper"]
+    assert level["standard_error"] == pytest.approx(0.56, rel=0.2)
+    assert found["clocks"][0]["drift_ns_per_day2"]["estimate"] == 0
+    assert found["clocks"][6]["white_fm_ns"] == dict.fromkeys(level) | {"estimate": 9, "fixed": True}
+    assert found["minus_2_ln_likelihood"] == found["models"][0]["minus_2_ln_likelihood"]
+
+
+def test_fix_takes_one_clock_or_all():
+    fixed = _fixed(["H.1.white_fm_ns=0.5", "white_fm_ns=2"], ["H.1", "B"])
+    assert fixed == {"H.1": {"white_fm_ns": 0.5}, "B": {"white_fm_ns": 2}}
+    for item in ("white_fm_ns", "B.white=1", "B.white_fm_ns=low"):
+        with pytest.raises(InputError, match="can't be read"):
+            _fixed([item], ["B"])
+
+
+def test_run_with_no_config_keeps_to_igs_time(paperclock, data):
+    done = paperclock("run", data / "igs" / "week.csv")
+    assert "noise: fitted to 2,016 epochs" in done.stderr
+    brux_ns = [float(row["offset_ns"]) for row in csv.DictReader(done.stdout.splitlines()) if row["clock"] == "BRUX"]
+    error_ns = np.loadtxt(data / "igs" / "brux-minus-igst.csv", delimiter=",", skiprows=1, usecols=1) - brux_ns
+    # The scale starts on BRUX's time and rate, which are not IGST's.
+    epochs = np.arange(len(error_ns))
+    assert np.std(error_ns - np.polyval(np.polyfit(epochs, error_ns, 1), epochs)) < 0.4
