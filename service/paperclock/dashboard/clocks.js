@@ -12,7 +12,7 @@ const NUMBERS = [
   ["Offset", "ns", (clock) => measured(clock.offset_ns, clock.offset_sigma_ns, 3)],
   ["Rate", "ns/day", (clock) => measured(clock.rate_ns_per_day, clock.rate_sigma_ns_per_day, 3)],
   ["Drift", "ns/day²", (clock) => measured(clock.drift_ns_per_day2, clock.drift_sigma_ns_per_day2, 4)],
-  ["Last z", "σ", (clock, z) => fixed(z, Math.abs(z) < 100 ? 1 : 0, { sign: true })],
+  ["z", "last", (clock, z) => fixed(z, Math.abs(z) < 100 ? 1 : 0, { sign: true })],
 ];
 
 function newRow(name) {
@@ -35,12 +35,13 @@ function newRow(name) {
   );
 
   function show(clock, isPlotted, topWeight) {
-    const z = lab.report?.clocks.find((row) => row.name === name)?.z;
+    const reported = lab.report?.clocks.find((row) => row.name === name);
+    const z = reported?.z;
     tick.checked = isPlotted;
     node.style.setProperty("--own", `var(${colourOf(name)})`);
-    node.dataset.status = clock.status;
+    node.dataset.status = reported ? clock.status : "unread";
     setText(note, name === lab.report?.reference ? "ref" : "");
-    setText(status, clock.status);
+    setText(status, node.dataset.status);
     bar.style.width = `${(100 * (clock.weight ?? 0)) / topWeight}%`;
     const percent = clock.monitored || clock.weight == null ? null : 100 * clock.weight;
     setText(share, percent > 0 && percent < 0.005 ? "<0.01" : fixed(percent, 2));

@@ -21,8 +21,8 @@ const MEANINGS = {
   offset: "Clock − scale",
   rate: "Clock − scale",
   weight: "Share of the scale",
-  residual: "Reading − prediction, so none for the reference",
-  z: "Each clock's error over its standard deviation",
+  residual: "Reading − prediction (outliers at the edge)",
+  z: "Test statistic (outliers at the edge)",
 };
 
 function onkeydown(event) {
@@ -38,7 +38,7 @@ function caption({ plot, lanes }) {
   const ends = [from, to].map((mjd) => moment({ mjd }, view.time).replace(to - from > 0.1 ? /:\d\d$/ : /$/, ""));
   const cutShort = record.events.length === MOST_MARKS && record.events.at(-1).mjd > from;
   return [
-    `${MEANINGS[plot]}, ${lanes ? "with each lane's height at its left" : `in ${QUANTITIES[plot].unit}`}`,
+    `${MEANINGS[plot]}, ${lanes ? "↕ is each lane's height" : `in ${QUANTITIES[plot].unit}`}`,
     view.time === "mjd" ? `MJD ${ends.join(" to ")}` : `${ends.join(" to ")} UTC`,
     cutShort && `only the last ${MOST_MARKS} events are marked`,
   ].filter(Boolean).join(" · ");

@@ -31,7 +31,8 @@ export async function lookNow() {
     [lab.link, lab.problem] = ["live", null];
   } catch (error) {
     if (!(error instanceof Problem)) reportError(error);
-    [lab.link, lab.problem] = [[401, 403].includes(error.status) ? "locked" : "lost", error.message];
+    lab.link = error.status === 401 ? "locked" : "lost";
+    lab.problem = error.status === 401 && !hasKey() ? "this service shows nothing without one" : error.message;
     closer?.abort();
   }
   looking = false;
@@ -64,6 +65,7 @@ async function look() {
   // An open stream gets until the next look to deliver; a proxy that buffers it then costs only a delay.
   const dueSequence = closer && before ? before.sequence : summary.sequence;
   if (dueSequence > (lab.report?.sequence ?? 0)) {
+    closer?.abort();
     topics.push(...take(await ask(scalePath("epochs", "latest"))));
   }
   if (!returning && before && summary.entry_count > before.entry_count) {
@@ -74,7 +76,8 @@ async function look() {
 
   const flooded = before && summary.sequence - before.sequence > FLOOD;
   streamed = 0;
-  if (!closer && !flooded && !document.hidden) listen();
+  if (flooded) closer?.abort();
+  else if (!closer && !document.hidden) listen();
   return topics;
 }
 
@@ -111,7 +114,7 @@ async function listen() {
       tell("status", ...reports.flatMap(take));
       streamed += reports.length;
       if (streamed > FLOOD) closer.abort();
-      if (wasStale) setTimeout(lookNow, 500);
+      if (wasStale) setTimeout(lookNow, lab.heardMs + 1000 - Date.now());
     }
   } catch {
     // The next look finds out why, and opens another.

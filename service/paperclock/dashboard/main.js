@@ -18,6 +18,7 @@ startHeader();
 startHealth();
 startWelcome();
 on("status", () => {
+  panels.classList.toggle("unread", !lab.report);
   if (!panels.hidden || lab.link !== "live" || !lab.summary) return;
   panels.hidden = false;
   for (const start of [startClocks, startHistory, startEvents, startSteering, startStability, startFit]) start();

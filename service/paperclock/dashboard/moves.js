@@ -27,8 +27,8 @@ function effect(subject, { time_step_ns: step = 0, rate_ns_per_day: rate = 0, dr
     const gainNs = step + days * (rate + (days * drift) / 2);
     return element("div", {}, element("dt", {}, label), element("dd", {}, `${signed(gainNs, 4)} ns`));
   });
-  const frequency = rate ? ` Its frequency changes by ${rate > 0 ? "+" : ""}${scientific(rate / NS_PER_DAY)}.` : "";
-  return [element("p", {}, `What ${subject} gains.${frequency}`), element("dl", {}, cells)];
+  const frequency = `In fractional frequency: ${rate > 0 ? "+" : ""}${scientific(rate / NS_PER_DAY)}`;
+  return [element("p", {}, `${subject} gains:`), element("dl", {}, cells), element("p.quiet", {}, frequency)];
 }
 
 function checked(move) {
@@ -46,7 +46,7 @@ export function openSteer(suggested = {}) {
     fields: [...moveFields(suggested), { name: "force", label: "Go past the scale's steer limit", kind: "tick" }],
     preview(move, reveal) {
       reveal("force", pastLimit(move));
-      return effect("the scale", move);
+      return effect("The scale", move);
     },
     action: "Steer",
     command: ({ force, ...move }) => ({

@@ -30,7 +30,7 @@ export async function updateRecord() {
   const [asked, whole, names, points] = [question(), !isCurrent(), plotted(), pointsAClock()];
   const { from, to } = spanQuery();
   const query = { clock: names, to, points, columns: "z,residual_ns", without: without() };
-  const latest = lab.report;
+  const [latest, oldestMjd] = [lab.report, span().from];
   // Events first: a step that is logged between the two requests is then met as new in the next round.
   const eventsDue = whole || record.eventsOutdated;
   record.eventsOutdated = false;
@@ -39,7 +39,7 @@ export async function updateRecord() {
     const start = whole ? { mjd: -Infinity, epoch: from } : firstChanged(events, from);
     if (whole || start.mjd <= (to ?? Infinity)) {
       const rows = await get("history", { ...query, from: start.epoch });
-      record.rows = merged(whole ? new Map() : record.rows, rows, names, start.mjd, points);
+      record.rows = merged(whole ? new Map() : record.rows, rows, names, oldestMjd, start.mjd, points);
     }
     [record.events, held] = [events, { question: asked, report: latest }];
   } catch (error) {
@@ -56,8 +56,7 @@ function firstChanged(events, from) {
   return first.mjd < from ? { mjd: -Infinity, epoch: from } : first;
 }
 
-function merged(before, rows, names, fromMjd, points) {
-  const oldestMjd = span().from;
+function merged(before, rows, names, oldestMjd, fromMjd, points) {
   const kept = (name) => (before.get(name) ?? []).filter(({ mjd }) => mjd >= oldestMjd && mjd < fromMjd);
   const byClock = new Map(names.map((name) => [name, kept(name)]));
   for (const row of rows) byClock.get(row.clock).push(row);

@@ -40,7 +40,7 @@ async function readSteering() {
 }
 
 function describePlot({ source, comparisons, steers }) {
-  if (!comparisons.length) return { lines: [], empty: "No comparisons with UTC yet: POST them to /comparisons" };
+  if (!comparisons.length) return { lines: [], empty: `No comparisons with ${source ?? "UTC"} yet: POST them to /comparisons` };
   const [x, y] = [comparisons.map(({ mjd }) => mjd), comparisons.map((row) => row.source_minus_scale_ns)];
   const [lower, upper] = [-1, 1].map((side) => comparisons.map((row, index) => y[index] + side * row.sigma_ns));
   const describe = (index) => [

@@ -27,7 +27,14 @@ function baseline(rows, plot) {
   return { offset: (row) => line(row.mjd), rate: () => line(mjd + 1) - line(mjd) }[plot];
 }
 
-function lineOf(name, rows, { plot, removeLine, time }) {
+/** One fault's residual would flatten all the others, so it is drawn at the edge. */
+function pinned(values, plot, threshold) {
+  const sizes = values.map(Math.abs).sort((a, b) => a - b);
+  const most = plot === "z" ? 2 * threshold : 4 * sizes[Math.floor(0.9 * sizes.length)];
+  return values.map((value) => (value == null ? null : Math.max(-most, Math.min(most, value))));
+}
+
+function lineOf(name, rows, { plot, removeLine, time, threshold }) {
   const { of, unit, scattered } = QUANTITIES[plot];
   const base = (removeLine && baseline(rows, plot)) || (() => 0);
   const found = points(rows, (row) => (of(row) == null ? null : of(row) - base(row)));
@@ -37,8 +44,9 @@ function lineOf(name, rows, { plot, removeLine, time }) {
     const digits = Math.abs(found.y[index]) >= 100 ? Math.floor(Math.log10(Math.abs(found.y[index]))) + 3 : 4;
     return [`${name}: ${signed(found.y[index], digits)} ${unit}${status}`, namedMoment(row, time)];
   }
+  const y = scattered ? pinned(found.y, plot, threshold) : found.y;
   const dots = scattered ? 2 : found.x.length <= FEW_POINTS ? 4 : 0;
-  return { name, colour: colourOf(name), x: found.x, y: found.y, dots, joined: !scattered, describe };
+  return { name, colour: colourOf(name), x: found.x, y, dots, joined: !scattered, describe };
 }
 
 /** Each line gets a strip and a scale of its own, since a maser and a caesium clock differ a hundredfold. */

@@ -26,15 +26,16 @@ export function judge(lab, nowMs) {
   const { link, summary, report, clocks } = lab;
   const verdict = (state, word, why) => ({ state, word, why });
   if (link === "connecting") return verdict("waiting", "Connecting", "");
-  if (link === "locked") return verdict("lost", "Key needed", lab.problem || "this service shows nothing without one");
+  if (link === "locked") return verdict("lost", "Key needed", lab.problem);
   if (link === "lost") {
     const since = summary ? `; what you see is ${duration((nowMs - lab.heardMs) / 1000)} old` : "";
     return verdict("lost", "Server lost", `${lab.problem}${since}. Trying again`);
   }
   if (!summary) return verdict("waiting", "No scale", "");
-  if (!report) return verdict("waiting", "Waiting", "the scale has no readings yet");
-  if (summary.stale && summary.sequence > 0) {
-    return verdict("stale", "Stale", `no reading for ${duration(ageS(lab, nowMs))}; the time is only a prediction`);
+  if (!report || !summary.sequence) return verdict("waiting", "Waiting", "the scale has no readings yet");
+  if (summary.stale) {
+    const silenceS = summary.age_s + (nowMs - lab.heardMs) / 1000;
+    return verdict("stale", "Stale", `no reading for ${duration(silenceS)}; the time is only a prediction`);
   }
 
   const members = clocks.filter((clock) => !clock.monitored);

@@ -22,8 +22,11 @@ function readingSteps({ name, clocks }) {
   const differences_ns = Object.fromEntries(others.slice(0, 3).map((other) => [other, 0]));
   const reading = { epoch: `${new Date().toISOString().slice(0, 19)}Z`, reference, differences_ns };
   return [
-    step("Post readings, each the reference minus a clock in ns:", post(`scales/${encodeURIComponent(name)}/readings`, reading)),
-    step("Or import them from files:", `paperclock import readings.csv --scale ${quoted(name)} --url ${quoted(serviceUrl())}`),
+    step("Import the readings you have:", `paperclock import readings.csv --scale ${quoted(name)} --url ${quoted(serviceUrl())}`),
+    step(
+      "Post new ones, each the reference minus a clock in ns. Use real values: a reading stays, and no earlier one can follow.",
+      post(`scales/${encodeURIComponent(name)}/readings`, reading),
+    ),
   ];
 }
 

@@ -1,0 +1,63 @@
+"""The dashboard in a browser, as a test handles it."""
+
+from urllib.parse import parse_qs, urlencode, urlsplit
+
+from playwright.sync_api import expect
+
+from tests.service.fixtures import wait_for
+
+NEVER_STALE = {"stale_after_s": 1e12}
+
+
+class Dashboard:
+    def __init__(self, browser, url, options):
+        self.url = url
+        self.page = browser.new_context(**{"viewport": {"width": 1440, "height": 900}, **options}).new_page()
+        self.errors, self.requests, self.expected = [], [], []
+        self.page.on("console", lambda said: said.type == "error" and self.errors.append(said.text))
+        self.page.on("pageerror", lambda error: self.errors.append(error.stack))
+        self.page.on("request", lambda request: self.requests.append(request))
+        self.verdict, self.why, self.dialog = map(self.page.locator, ("#verdict", "#why", "dialog"))
+        self.events = self.page.locator("#events li")
+
+    def go(self, path="/", **view):
+        self.page.goto(f"{self.url}{path}?{urlencode(view, doseq=True)}")
+        expect(self.verdict).not_to_have_text("Connecting")
+        return self
+
+    def press(self, name):
+        self.page.get_by_role("button", name=name, exact=True).click()
+
+    def type_in(self, fields):
+        for label, text in fields.items():
+            self.dialog.get_by_label(label).first.fill(text)
+
+    def row(self, clock):
+        return self.page.locator("#clocks tbody tr", has=self.page.get_by_role("button", name=clock, exact=True))
+
+    def look_again(self):
+        """Spares the wait for the page's next look at the server."""
+        self.page.evaluate("dispatchEvent(new Event('online'))")
+
+    def call(self, module, function, *arguments):
+        """Runs JavaScript's `function(module, ...arguments)` on the page's own instance of a module."""
+        script = f"async (rest) => ({function})(await import('./dashboard/{module}.js'), ...rest)"
+        return self.page.evaluate(script, list(arguments))
+
+    def plotted(self, clock, through):
+        """The rows behind the history plot, once they reach an epoch."""
+
+        def rows():
+            held = self.call("record", "(m, clock) => m.isCurrent() && m.record.rows.get(clock)", clock)
+            return held and held[-1]["epoch"] == through and held
+
+        return wait_for(rows, 30)
+
+    def asked(self, route):
+        """The queries of the requests so far for a route."""
+        addresses = [urlsplit(request.url) for request in self.requests]
+        return [parse_qs(address.query) for address in addresses if address.path.endswith(f"/{route}")]
+
+    @property
+    def view(self):
+        return parse_qs(self.page.evaluate("location.search")[1:])

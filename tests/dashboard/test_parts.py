@@ -1,0 +1,80 @@
+"""The files as they are served, and the page's pure functions."""
+
+import pytest
+from playwright.sync_api import expect
+
+from tests.service.laboratory import problem
+
+
+def test_the_files_are_served_under_a_strict_policy(served):
+    page, module = served.http.get("/?scale=lab"), served.http.get("/dashboard/main.js")
+    policy = page.headers["content-security-policy"]
+    assert policy.startswith("default-src 'none'")
+    assert {word for word in policy.replace(";", "").split() if "'" in word} == {"'none'", "'self'", "'script'"}
+    assert module.headers["content-type"].startswith("text/javascript")
+    assert served.http.get("/dashboard/main.js", headers={"If-None-Match": module.headers["etag"]}).status_code == 304
+    assert "MIT" in served.http.get("/dashboard/vendor/LICENSE").text
+    for name in ("nothing.js", "vendor", "%2e%2e/config.py", ""):
+        assert "no such file" in problem(served.http.get(f"/dashboard/{name}"), 404)
+
+
+def test_the_api_pages_need_no_network(served, visit):
+    page = visit(served, go=False).page
+    page.goto(f"{served.url}/docs")
+    expect(page.get_by_text("/v1/scales/{scale}/steers").first).to_be_visible()
+
+
+def test_numbers_and_times(served, visit):
+    dashboard = visit(served)
+    for call, text in {
+        "fixed(-4946245.3264, 3)": "−4\u202f946\u202f245.326",
+        "fixed(-0.0004, 3, {sign: true})": "0.000",
+        "fixed(null, 3)": "–",
+        "measured(12.3456, 0.47, 3)": "+12.35\u2007",
+        "plusMinus(-0.9612, 0.251)": "−0.96 ± 0.25",
+        "signed(1.5e-9)": "+1.50×10⁻⁹",
+        "moment({epoch: '2016-12-31T23:59:60Z', mjd: 57753.99999}, 'utc')": "2016-12-31 23:59:60",
+        "moment({mjd: 60310.5}, 'utc')": "2024-01-01 12:00:00",
+        "duration(9000)": "2.5 h",
+    }.items():
+        assert dashboard.call("format", f"(m) => m.{call}") == text
+
+    labels = "(m, ...axis) => m.timeAxis(...axis).ticks(400).map((tick) => tick.label)"
+    assert dashboard.call("axes", labels, 60310, 60311, "utc") == ["1 Jan", "06:00", "12:00", "18:00", "2 Jan"]
+    assert dashboard.call("axes", labels, 60200, 60500, "utc") == ["Nov", "2024", "Mar", "May", "Jul"]
+    assert dashboard.call("axes", labels, 60310, 60311, "mjd") == ["60310.0", "60310.5", "60311.0"]
+
+
+def test_the_line_is_true_and_thinning_keeps_a_spike_far_below_it(served, visit):
+    dashboard = visit(served)
+    rows = [{"mjd": 60000 + k / 120, "offset_ns": 3e6 + 500 * k / 120, "status": "ok", "z": 0} for k in range(2000)]
+    rows[1234]["offset_ns"] += 0.5
+    kept = dashboard.call("shaping", "(m, rows) => m.thin(rows, 10)", rows)
+    assert rows[1234] in kept
+    assert len(kept) <= 32
+
+    rows[100] |= {"offset_ns": 1e9, "status": "suspect"}
+    ends_ns = dashboard.call("shaping", "(m, rows) => [60000, 60010].map(m.lineThrough(rows))", rows)
+    assert ends_ns == pytest.approx([3e6, 3e6 + 5000], abs=1e-3)  # The small spike's share is 0.5 ns in 2,000.
+
+    line = dashboard.call("shaping", "(m, rows) => m.points(rows, (row) => row.offset_ns).y", rows[:50] + rows[90:99])
+    assert [index for index, value in enumerate(line) if value is None] == [50]
+
+
+def test_the_verdict(served, visit):
+    dashboard = visit(served)
+
+    def judged(*statuses, holdover=False, stale=False):
+        clocks = [{"name": f"C{k}", "status": status, "noise_factor": 1} for k, status in enumerate(statuses)]
+        clocks.append({"name": "GNSS", "status": "monitored", "monitored": True, "noise_factor": 1})
+        summary = {"sequence": 9, "stale": stale, "age_s": 600}
+        lab = {"link": "live", "heardMs": 0, "clocks": clocks, "summary": summary}
+        lab["report"] = {"holdover": holdover, "clocks": clocks}
+        return "{word}: {why}".format(**dashboard.call("verdict", "(m, lab) => m.judge(lab, 60000)", lab))
+
+    assert judged("ok", "ok", "ok") == "Good: the clocks in use agree with their predictions"
+    assert judged("ok", "ok", "learning").endswith("C2 is being learnt; two clocks can't show which one is at fault")
+    assert judged("ok", "ok", "missing", "rejected", "missing") == "Degraded: C3 is rejected; C2 and C4 were not read"
+    assert judged("ok", "missing", holdover=True).startswith("Degraded: holdover")
+    assert judged("learning", "learning").startswith("Degraded: no clock has been checked yet")
+    assert judged("ok", "suspect", stale=True).startswith("Stale: no reading for 11 min")
