@@ -5,9 +5,8 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import block_diag
 
-from paperclock.epochs import DAY_US
 from paperclock.simulation.clocks import simulate
-from tests.ensemble.lab import clock, grid
+from tests.ensemble.lab import HOUR_US, clock, grid
 
 # Table 1, model II: white FM, random-walk FM and drift, then the standard error of each.
 TABLE_1 = {
@@ -23,12 +22,12 @@ TRUTH, PAPERS_ERRORS = np.split(np.array(list(TABLE_1.values())).T, 2)
 FITTED = ("white_fm_ns", "walk_fm_ns_per_day", "drift_ns_per_day2")
 
 
-def study(seed, drifts=True, days=333, faults=(), walk_drift=0.0):
+def study(seed, drifts=True, epochs=333, faults=(), walk_drift=0.0, interval_hours=24):
     """Daily readings against 601, to the nearest nanosecond."""
     clocks = [clock(name, *row[:2], walk_drift) for name, row in TABLE_1.items()]
     starts = np.random.default_rng(seed).normal(0, [1e4, 50, 0], (len(clocks), 3))
     starts[:, 2] = TRUTH[2] * drifts
-    readings = simulate(clocks, grid(days, DAY_US), seed, starts=starts, faults=faults).readings()
+    readings = simulate(clocks, grid(epochs, interval_hours * HOUR_US), seed, starts=starts, faults=faults).readings()
     return replace(readings, a_minus_b_ns=np.rint(readings.a_minus_b_ns))
 
 

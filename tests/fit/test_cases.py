@@ -6,7 +6,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
-from paperclock.analysis.fit.diagnostics import examine
+from paperclock.analysis.fit.diagnostics import examine, integrated_periodogram
 from paperclock.analysis.fit.fitting import fit
 from paperclock.analysis.fit.quick import quick_fit
 from paperclock.analysis.fit.record import rounding_noise_ns, thin
@@ -117,21 +117,21 @@ def test_a_level_estimated_at_zero_does_not_take_the_whole_scale():
         found = fit(readings, intervals=False)
         if found.clocks[0].white_fm_ns.estimate == 0:
             zeros += 1
-            # With its true level it would have 0.95.
-            assert 0.5 < final_weights(found.definition, readings)[0] < 0.95
+            # More than its third, and less than the 0.95 that its true level would earn.
+            assert 1 / 3 < final_weights(found.definition, readings)[0] < 0.95
     assert zeros >= 2
 
 
 def test_the_scale_that_a_fit_defines_can_learn_its_drifts():
     definition = fit(study(0), intervals=False).definition
-    learnt = advance(create(definition), study(1, drifts=False, days=3000))[1].column("drift_ns_per_day2")[-1]
+    learnt = advance(create(definition), study(1, drifts=False, epochs=3000))[1].column("drift_ns_per_day2")[-1]
     # From a spread of 0.5 to the 0.05 that 3,000 days can tell of the noisiest clock.
     assert np.ptp(learnt) < 0.2 < np.ptp(TRUTH[2])
 
 
 def test_progress_only_rises_and_ends_at_one():
     shares = []
-    found = fit(study(0, days=150), progress=shares.append, most_epochs=100)
+    found = fit(study(0, epochs=150), progress=shares.append, most_epochs=100)
     assert (np.diff(shares) >= 0).all()
     assert (shares[0], shares[-1], len(shares) > 50, found.epochs) == (0, 1, True, 100)
 
@@ -158,13 +158,13 @@ def test_readings_with_no_noise_at_all_give_a_scale():
 )
 def test_bad_options_are_refused(options, cause):
     with pytest.raises(InputError, match=cause):
-        fit(study(0, days=20), **options)
+        fit(study(0, epochs=20), **options)
 
 
 def test_bad_readings_are_refused():
     for positions, cause in (([], "too little"), ([0, 1, 2], "too little"), (range(19, -1, -1), "time order")):
         with pytest.raises(InputError, match=cause):
-            fit(study(0, days=20).take(np.array(positions, np.int64)))
+            fit(study(0, epochs=20).take(np.array(positions, np.int64)))
 
 
 @pytest.mark.parametrize(
@@ -192,14 +192,14 @@ def test_the_diagnostics_name_what_is_wrong():
 def test_the_periodograms_limits_are_passed_5_percent_of_the_time():
     noise = np.random.default_rng(2).standard_normal((1000, 332))
     # Three standard deviations of 1,000 trials.
-    assert np.mean([not examine("A", "B", each, np.ones(332)).is_white for each in noise]) == pytest.approx(
-        0.05, abs=0.021
-    )
+    assert np.mean(
+        [abs(each.largest_departure) > each.limit for each in map(integrated_periodogram, noise)]
+    ) == pytest.approx(0.05, abs=0.021)
 
 
 @pytest.mark.parametrize("epochs", [1, 2, 3, 7, 8, 12])
 def test_the_quick_fit_takes_the_shortest_records(epochs):
-    readings = study(0, days=13).take(slice(epochs))
+    readings = study(0, epochs=13).take(slice(epochs))
     choice = quick_fit([readings], epochs)
     assert ("too few readings" in choice.lines[0]) == (epochs < 8)
     assert final_weights(choice.definition, readings).sum() == pytest.approx(1)

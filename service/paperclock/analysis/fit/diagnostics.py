@@ -42,7 +42,7 @@ def examine(reference: str, clock: str, residual_ns: Floats, sigma_ns: Floats) -
     ratio_z = (ratio - (0.797885 + 0.199471 / count)) / np.sqrt(0.04507 / count - 0.08486 / count**2)
     p_values = 2 * ndtr(-abs(ratio_z)), skewtest(centred).pvalue, kurtosistest(centred).pvalue
     p_value = min(3 * float(np.nanmin(p_values)), 1.0)
-    periodogram = _periodogram(centred)
+    periodogram = integrated_periodogram(centred)
     is_white, is_gaussian = abs(periodogram.largest_departure) <= periodogram.limit, p_value >= 0.05
 
     colour = "slow" if periodogram.largest_departure > 0 else "fast"
@@ -59,10 +59,10 @@ def examine(reference: str, clock: str, residual_ns: Floats, sigma_ns: Floats) -
     )
 
 
-def _periodogram(centred: Floats) -> Periodogram:
+def integrated_periodogram(series: Floats) -> Periodogram:
     """Bartlett's test: the cumulative periodogram of white noise is that of a uniform sample."""
-    count = (len(centred) - 1) // 2
-    power = np.cumsum(np.abs(np.fft.rfft(centred)[: count + 1]) ** 2)
+    count = (len(series) - 1) // 2
+    power = np.cumsum(np.abs(np.fft.rfft(series - series.mean())[: count + 1]) ** 2)
     cumulative, frequency = power / max(power[-1], 1e-300), np.linspace(0, 0.5, count + 1)
     departure = cumulative - 2 * frequency
     worst = int(np.abs(departure).argmax())

@@ -13,6 +13,8 @@ RISE_95 = 3.841458820694124
 _MOST_STEPS = 80
 _LONGEST_STEP = 2.0
 _FLATTEST = 0.01
+# In -2 ln L: what the other parameters may still gain, and how far a last step may be extrapolated.
+_SETTLED, _NEAR = 0.01, 0.2
 
 
 class Surroundings:
@@ -73,22 +75,19 @@ class Surroundings:
             settle = best_step(curvature, slope, chart.room(here), (mix, 0.0))
             gain = float(-settle @ (slope + curvature @ settle / 2))
             distance, profile = float(mix @ (here - chart.origin)), max(height - gain, 1e-6)
-            if distance > room - 1e-6 and (height < rise or (gain < 0.02 and profile < rise)):
+            if distance > room - 1e-6 and (height < rise or (gain < _SETTLED and profile < rise)):
                 return self._value(place, chart.origin + room * mix)
             if gain > 1:
                 continue
             # Newton's step on the root of the profile, which is nearly a straight line.
             steepness = max(float(mix @ (slope + curvature @ settle)), 1e-9)
             wanted = distance + 2 * (np.sqrt(rise * profile) - profile) / steepness
-            if (
-                gain < 0.05
-                and abs(profile - rise) < 0.2
-                and (abs(wanted - distance) < 0.05 * distance or outside - inside < 0.01 * distance)
-            ):
+            is_near = abs(wanted - distance) < 0.05 * distance or outside - inside < 0.01 * distance
+            if is_near and gain < _SETTLED and abs(profile - rise) < _NEAR:
                 return self._value(place, chart.origin + min(max(wanted, inside), outside, room) * mix)
             if height < rise:
                 inside = max(inside, distance)
-            elif gain < 0.05 and profile > rise + 0.2:
+            elif gain < _SETTLED and profile > rise + _NEAR:
                 outside = distance
             if not inside < wanted < outside:
                 wanted = (inside + min(outside, 2 * max(distance, inside))) / 2

@@ -9,13 +9,14 @@ from scipy.optimize import minimize, nnls
 
 from paperclock.analysis.fit.information import Bands
 from paperclock.analysis.fit.likelihood import Likelihood
-from paperclock.analysis.fit.parameters import Space
+from paperclock.analysis.fit.parameters import WALK_FM, Space, table
 from paperclock.arrays import Floats
 
 TOLERANCE = 1e-4
 """In -2 ln L, which rises by 1 at one standard error."""
 _RIDGE = 0.02
 _REACH = 5.0
+_DOUBTFUL, _ACROSS = 1.0, 1.0
 _MOST_ROUNDS = 15
 _STEPS_A_ROUND = 25
 
@@ -106,6 +107,24 @@ def minimise(
         before, best = best, _descend(likelihood, Chart(space, bands, best.parameters), best, tolerance)
         if before.deviance - best.deviance < 10 * tolerance:
             break
+    return best
+
+
+def look_across(likelihood: Likelihood, bands: Bands, space: Space, best: Point) -> Point:
+    """The best of `best` and of any second least beside it.
+
+    A fitted drift can stand in for a weak random walk of rate, which then has one least at zero and another above.
+    """
+    for axis in [axis for axis, column in enumerate(space.columns.T) if table(column)[WALK_FM].any()]:
+        chart = Chart(space, bands, best.parameters)
+        place, here = chart.origin.copy(), chart.origin[axis]
+        if here > _DOUBTFUL:
+            continue
+        place[axis] = 0.0 if here > 0 else _ACROSS
+        point = evaluate(likelihood, chart.parameters(place))
+        leads_away = chart.slope(place, point)[axis] * (place[axis] - here) < 0
+        if point.deviance < best.deviance + 2 * leads_away:
+            best = min(best, minimise(likelihood, bands, space, point.parameters), key=lambda each: each.deviance)
     return best
 
 

@@ -23,7 +23,9 @@ def corrected_record(readings: Readings, given: Definition) -> Record:
     """The readings less the counter's errors. A delay that never changes is only an offset, and needs no care."""
     readings.check()
     if len(readings.names) > MOST_CLOCKS:
-        raise InputError(f"there are {len(readings.names)} clocks, and a scale holds {MOST_CLOCKS}: name those to use")
+        raise InputError(
+            f"there are {len(readings.names)} clocks, and a scale holds {MOST_CLOCKS}: choose with --clocks"
+        )
     if (backwards := np.diff(readings.epoch_us) <= 0).any():
         epoch = format_epoch(int(readings.epoch_us[backwards.argmax() + 1]))
         raise InputError(f"epoch {epoch} is not after the one before it: give the readings in time order")

@@ -23,7 +23,6 @@ _FEWEST_EPOCHS = 2000
 _LARGEST_GROUP = 14
 _GROUP, _ANCHORS = 10, 3
 _FEWEST_EPOCHS_A_GROUP = 200
-_ROUNDS, _TOLERANCE = 2, 0.02
 _MOST_CLOCKS_SHOWN = 16
 
 
@@ -63,7 +62,7 @@ def quick_fit(
         if (part := _part(record, group, anchors, most)) is None:
             continue
         search = new_search(part, given, FitOptions(white_pm=True, fixed=anchors), rounding_ns, pace)
-        search.most_rounds, search.tolerance = _ROUNDS, _TOLERANCE
+        search.is_thorough = False
         if len(groups) == 1:
             model = search.choose_model()[0]
         else:

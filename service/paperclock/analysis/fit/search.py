@@ -10,7 +10,7 @@ from paperclock.analysis.fit.comparison import choose, compare
 from paperclock.analysis.fit.faults import Faults, detect
 from paperclock.analysis.fit.information import Bands, bands_of
 from paperclock.analysis.fit.likelihood import Likelihood
-from paperclock.analysis.fit.optimise import TOLERANCE, Point, gain_in_sight, minimise
+from paperclock.analysis.fit.optimise import TOLERANCE, Point, gain_in_sight, look_across, minimise
 from paperclock.analysis.fit.options import ModelName
 from paperclock.analysis.fit.parameters import (
     DRIFT,
@@ -33,6 +33,7 @@ KINDS: dict[ModelName, set[int]] = {
     "constant-drift": {WHITE_FM, WALK_FM, DRIFT},
     "random-walk-drift": {WHITE_FM, WALK_FM, DRIFT, WALK_DRIFT},
 }
+_MOST_ROUNDS, _ROUGH_ROUNDS, _ROUGH_TOLERANCE = 10, 2, 0.02
 _READING_NOISE_GAIN = 6.63  # chi-square's 1% point
 
 
@@ -48,8 +49,8 @@ class Search:
     least_reading_variance: float | None
     """None where the readings' noise may not be fitted."""
     threshold: float
-    most_rounds: int = 10
-    tolerance: float = TOLERANCE
+    is_thorough: bool = True
+    """Otherwise it stops when the levels are good enough to run with."""
     points: dict[ModelName, Point] = field(default_factory=dict)
     """The least of each model, with the faults as they stand."""
     rounds: int = 0
@@ -78,7 +79,7 @@ class Search:
     def settle(self, model: ModelName) -> None:
         """Detect and optimise in turn. The other models' points lapse if anything changes."""
         plans = [self.faults.plan]
-        for _ in range(self.most_rounds):
+        for _ in range(_MOST_ROUNDS if self.is_thorough else _ROUGH_ROUNDS):
             if self._wants_reading_noise(model):
                 self.extra_kinds = self.extra_kinds | {READING}
                 self.points = {model: self._minimise(model, self.points[model].parameters)}
@@ -128,7 +129,10 @@ class Search:
         self.faults, self.likelihood.plan, self.rounds = faults, faults.plan, self.rounds + 1
 
     def _minimise(self, model: ModelName, *starts: Floats) -> Point:
-        self.points[model] = minimise(self.likelihood, self.bands, self.space(model), *starts, tolerance=self.tolerance)
+        tolerance = TOLERANCE if self.is_thorough else _ROUGH_TOLERANCE
+        self.points[model] = minimise(self.likelihood, self.bands, self.space(model), *starts, tolerance=tolerance)
+        if self.is_thorough and DRIFT in KINDS[model]:
+            self.points[model] = look_across(self.likelihood, self.bands, self.space(model), self.points[model])
         return self.points[model]
 
     def _wants_reading_noise(self, model: ModelName) -> bool:

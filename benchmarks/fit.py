@@ -1,0 +1,59 @@
+"""The noise fit beside statsmodels on the study of 1979, and its time against the length of the record.
+
+    python benchmarks/fit.py
+
+Both fit 20 parameters to the same simulated readings. statsmodels is given its best case: a state of only the six
+differences' times and rates, and a start at the true values. Paperclock's time includes its own start and its search
+for faults.
+"""
+
+import sys
+import timeit
+import tracemalloc
+import warnings
+from functools import partial
+from pathlib import Path
+from time import process_time
+
+sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
+
+from paperclock.analysis.fit.fitting import fit
+from tests.fit.study import TRUTH, in_statsmodels, study
+
+estimates = partial(fit, model="constant-drift", intervals=False)
+
+
+def best_s(work, repeats):
+    return min(timeit.repeat(work, timer=process_time, number=1, repeat=repeats))
+
+
+def side_by_side(seed):
+    readings = study(seed)
+    ours, peer = estimates(readings), in_statsmodels(readings, 1 / 12)
+    began_s = process_time()
+    with warnings.catch_warnings(action="ignore"):
+        theirs = peer.fit(TRUTH.ravel()[:-1], maxiter=500, disp=False, return_params=True)
+    their_s, our_s = process_time() - began_s, best_s(partial(estimates, readings), 7)
+    print(
+        f"seed {seed}: {our_s * 1e3:4.0f} ms, statsmodels {their_s * 1e3:6.0f} ms: {their_s / our_s:4.0f} times as "
+        f"fast; -2 ln L {ours.minus_2_ln_likelihood:.3f}, statsmodels {peer.deviance(theirs):.3f}"
+        + f" (not comparable: {ours.fault_count} faults were left out)"
+        * bool(ours.fault_count)
+    )
+
+
+def main():
+    for seed in range(3):
+        side_by_side(seed)
+    print(f"all three models, with intervals: {best_s(partial(fit, study(0)), 3) * 1e3:.0f} ms")
+    for epochs in (1000, 4000, 16_000, 64_000):
+        readings = study(0, epochs=epochs, interval_hours=1)
+        seconds = best_s(partial(estimates, readings), 2)
+        print(f"{epochs:7,} epochs: {seconds:6.2f} s, {seconds / epochs * 1e6:4.0f} µs an epoch")
+    tracemalloc.start()
+    estimates(readings)
+    print(f"peak memory at {epochs:,} epochs: {tracemalloc.get_traced_memory()[1] / 2**20:.0f} MiB")
+
+
+if __name__ == "__main__":
+    main()
