@@ -140,3 +140,12 @@ def test_json_cut_short_is_refused(read, refusal):
     assert read(item + "\n").pairs == read(f"[{item}]").pairs == {START: [("H1", "H2", 3.2)]}
     assert "cut short" in refusal(f"[{item},")
     assert "item 2" in refusal(f"[{item}, {item[:-5]}")
+
+
+def test_a_bare_series_is_told_at_once_all_that_it_lacks(refusal):
+    assert refusal("1e-9\n2e-9\n").endswith("--tau0 SECONDS --start 2026-03-01T12:00:00Z --reference NAME")
+
+
+def test_tags_that_count_rows_are_tau0_apart(read):
+    found = read("1 1e-9\n2 2e-9\n", format="stable32", tau0_s=60, start="61100", reference="H")
+    assert list(found.pairs) == ["2026-03-01T00:00:00Z", "2026-03-01T00:01:00Z"]

@@ -4,9 +4,11 @@ import socket
 import subprocess
 import sys
 from contextlib import contextmanager
+from types import SimpleNamespace
 
 import pytest
 
+from paperclock.cli.importing import live
 from paperclock.cli.importing.live import Outbox
 from paperclock.cli.importing.once import import_once
 from paperclock.cli.importing.target import Target
@@ -115,6 +117,28 @@ def test_following_goes_on_past_a_conflict_and_a_removed_clock(served, capsys):
     assert last_readings(served.client, "on") == {"X": 1, "Z": 3}
     said = capsys.readouterr().err
     assert (said.count("came too late"), said.count("Y is not a clock")) == (2, 1)
+
+
+def test_follow_sends_the_windows_that_an_import_would(served, tmp_path, monkeypatch):
+    rows = [f"{1_700_000_040 + second},{second / 1000}\n" for second in range(190)]
+    (log := tmp_path / "x.log").write_text("unix,X\n" + "".join(rows[:90]))
+    target, options, added = Target(served.client, "fast", None, "maser"), ReadOptions(reference="H"), []
+
+    def between_looks(_):
+        added.append(target.added)
+        if len(added) == 2:
+            raise KeyboardInterrupt
+        with log.open("a") as file:
+            file.writelines(rows[90:])
+
+    monkeypatch.setattr(live, "time", SimpleNamespace(sleep=between_looks, monotonic=lambda: 0.0))
+    monkeypatch.setattr(live.signal, "signal", lambda *_: None)
+    live.import_live([log], options, target, wait_s=0, window_s=60)
+    assert added == [1, 3]
+    first = served.client.history("fast", clock="X")[0]
+    assert (first["epoch"], first["offset_ns"]) == ("2023-11-14T22:14:30Z", pytest.approx(-0.03))
+    import_once([log], options, target, window_s=60)
+    assert (target.added, target.known) == (3, 3)
 
 
 @contextmanager

@@ -80,7 +80,7 @@ def test_stable32(read, data, name, skip):
         truth = np.loadtxt(file, skiprows=skip)
     series = read_series(path)
     assert np.array_equal(series.values, truth)
-    assert (series.tau0_s, series.data) == ((1, "phase") if skip else (None, None))
+    assert (series.tau0_s, series.data) == (1 if skip else None, "phase")
     if len(truth) < 10_000:
         pairs = read(path, start="61100", tau0_s=1, reference="H").pairs.values()
         assert [each[0][2] for each in pairs] == pytest.approx(truth * -1e9, rel=1e-15)

@@ -26,6 +26,8 @@ STAR = {NOON: [("H1", "601", 1.5), ("H1", "B", -2.0)]}
         ("mjd,601,operator,B\n61100.5,1.5,night shift,-2\n", {"reference": "H1", "clocks": "601,b"}),
         ("mjd,601,B\n61100.5,-1.5e-9,2e-9\n", {"reference": "H1", "unit": "s", "opposite_sign": True}),
         ("mjd,601 [ps],B (µs)\n61100.5,1500,-0.002\n", {"reference": "H1"}),
+        ("No  MJD (UTC)  601 [psec]  B (nanoseconds)\n1 61100.5 1500 -2\n", {"reference": "H1"}),
+        ("mjd,clock,value,unit\n61100.5,601,1500,ps\n61100.5,B,-2e-9,s\n", {"reference": "H1"}),
         ("mjd,H1 - 601,H1_minus_B_ns\n61100.5,1.5,-2\n", {}),
         ("mjd,a,b,a_minus_b_ns\n61100.5,H1,601,1.5\n61100.5,H1,B,-2\n", {}),
         ("Time,Reference,Clock,Value\n61100.5,H1,601,1.5\n61100.5,H1,B,-2\n", {}),
@@ -65,6 +67,14 @@ def test_a_lone_value_column_takes_its_files_name(read):
         ("jd", "2461101.0", {}),
         ("mjd", "61100.500208333", {"zone": "gps"}),
         ("mjd,sod", "61100,43200", {}),
+        ("mjd,hour,minute", "61100,12,0", {}),
+        ("date,hour,minute,second", "2026-03-01,13,0,0", {"zone": "Europe/Paris"}),
+        ("date,sod", "2026-03-01,43200", {"zone": "UTC"}),
+        ("year,month,day,time", "2026,3,1,12:00", {"zone": "UTC"}),
+        ("year,doy,sod", "2026,60,43200.0", {"zone": "UTC"}),
+        ("date,mjd", "2026-03-01,61100.5", {}),
+        ("mjd,unix", "61100,1772366400", {}),
+        ("epoch", "20260301120000", {"zone": "UTC"}),
         ("mjd,time", "61100,12:00:00", {}),
         ("elapsed", "0", {"start": NOON}),
         ("date,time", "2026-03-01,12:00:00", {"zone": "UTC"}),
@@ -100,6 +110,8 @@ def test_a_day_above_twelve_settles_the_order(read):
         ("epoch,Cs1\n2026-03-01T12:00:60Z,1\n", {}, ["line 2", "no such time"]),
         ("time,Cs1\n46082.5,1\n", {}, ["line 2", "--columns"]),
         ("elapsed,Cs1\n0,1\n", {}, ["--start"]),
+        ("mjd,time,Cs1\n61100,120000,1\n", {}, ["line 1", "sod"]),
+        ("mjd,clock,value,unit\n61100,Cs1,1,Hz\n", {}, ["line 2", "'Hz'"]),
         ("mjd,Cs1\n61100,1\n,2\n", {}, ["line 3"]),
         ("61100,1\n", {}, ["line 1", "--columns"]),
         ("mjd,from,to,ti\n61100,H1,H2,1\n61101,H1,H2,2\n", {}, ["line 1", "'from' holds no numbers", "--columns"]),
@@ -173,3 +185,18 @@ def test_memory_does_not_grow_with_the_file(saved, monkeypatch, step):
 
     # Holding the rows of the larger file would alone take 3.2 MB, over twice the smaller file's peak.
     assert peak_bytes(40_000) < 1.5 * peak_bytes(5_000)
+
+
+@pytest.mark.parametrize(
+    ("table", "doubt"),
+    [
+        ("mjd,Cs1-H1\n61100,1.5\n", "--opposite-sign"),
+        ("# unit: ps\nmjd,Cs1\n61100,1500\n", "line 1: this line speaks of ps"),
+        ("mjd,Cs1,Room (°C)\n61100,1.5,21.3\n", "'Room (°C)' is taken as a clock"),
+        ("mjd,clock,value,valid\n61100,Cs1,1.5,no\n", "whatever it has under valid"),
+        ("mjd,clock,value\n61100,Cs1,1.5\n61101,CS1,1.5\n", "line 3: 'CS1' and 'Cs1' are taken as two clocks"),
+        ("# H1 log\n61100 1.5\n", "read as TEMPO2"),
+    ],
+)
+def test_a_table_that_may_mean_something_else_gets_a_warning(read, table, doubt):
+    assert doubt in read(table, reference="H1").warnings

@@ -156,3 +156,25 @@ def test_x_may_be_utc_with_a_leap_second(instrument):
 def test_refusals(instrument, command, text, flags, message):
     with pytest.raises(InputError, match=message):
         instrument(command, text, *flags.split())
+
+
+@pytest.mark.parametrize(
+    "table",
+    [
+        "run,A (ps),B_s\n1,1000,3e-9\n2,2000,4e-9\n",
+        "run,A,B\n,ps,ns\n1,1000,3\n2,2000,4\n2,2000,4\n",
+        "# MJD (UTC)  reference  A  B\n61100 H1 1 3\n61101 H1 2 4\n",
+        "epoch A B\n2026-03-01 12:00:00 1 3\n2026-03-01 13:00:00 2 4\n",
+    ],
+)
+def test_headings_are_read_as_in_a_table_of_readings(instrument, table):
+    channels = instrument("delays", table, "--reference", "A", "--json")["channels"]
+    assert [(each["name"], each["runs"], each["delay"]) for each in channels] == [("A", 2, 0), ("B", 2, 2)]
+
+
+def test_equal_rows_are_copies_only_where_x_tells_rows_apart(instrument):
+    def points(rows):
+        return instrument("burst", "x,A\n" + rows, "--centre", 1, "--half-width", 1, "--json")["series"][0]["points"]
+
+    assert points("0,1\n1,2\n1,2\n2,4\n3,5\n") == 4
+    assert points("0,1\n1,2\n1,2\n2,4\n2,5\n") == 5

@@ -77,6 +77,17 @@ def test_uneven_tags_are_named(tmp_path):
     assert "uneven spacing" in json.loads(done.stdout)[0]["caveats"]
 
 
+def test_a_row_off_the_grid_costs_only_itself(tmp_path):
+    times_s = 3600 * (np.arange(400) + 0.5 * (np.arange(400) == 7))
+    rows = rows_of(write(tmp_path / "stray.csv", "t,x", times_s, PHASE_NS[:, 0]))
+    assert same(rows, np.where(np.arange(400) == 7, np.nan, PHASE_NS[:, 0]))
+    assert "1 of 400 epochs lie off" in rows[0]["caveats"]
+
+
+def test_the_reference_needs_no_name(readings):
+    assert same(rows_of(readings[0], "--clock", "B"), PHASE_NS[:, 0] - PHASE_NS[:, 1])
+
+
 def test_pairs_and_the_hat_from_readings(readings):
     assert {(row["clock"], row["against"]) for row in rows_of(*readings)} == {("B", "A"), ("$C_", "A")}
     assert same(rows_of(*readings, "--clock", "B", "--against", "$C_"), PHASE_NS[:, 1] - PHASE_NS[:, 2])

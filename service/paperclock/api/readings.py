@@ -11,6 +11,7 @@ from pydantic import BaseModel, Field
 from starlette.concurrency import run_in_threadpool
 
 from paperclock.api import schemas, strict_json
+from paperclock.api.limits import FILE
 from paperclock.api.routing import ScaleName, actor_of, answer, is_json, new_router, service_of, write
 from paperclock.errors import InputError, UnavailableError
 from paperclock.fields import validate
@@ -24,7 +25,6 @@ from paperclock.readings import Readings
 
 router = new_router("readings")
 
-_MOST_UNPACKED_BYTES = 256 * 2**20
 _EPOCHS_A_BLOCK = 500
 _BATCH_BODY = {
     "required": True,
@@ -79,7 +79,7 @@ async def add_readings(request: Request, scale: ScaleName, options: Annotated[Fi
     """Many epochs, all or none: a JSON array in time order, or a file in any format that Paperclock reads."""
     given = options.model_dump(exclude_defaults=True)
     plain_json = is_json(request) and not given
-    reading = None if plain_json else ReadOptions(**given, max_unpacked_bytes=_MOST_UNPACKED_BYTES)
+    reading = None if plain_json else ReadOptions(**given, max_unpacked_bytes=FILE.most_bytes)
     await run_in_threadpool(latest, service_of(request), scale)
     try:
         with tempfile.TemporaryDirectory(prefix="paperclock-") as folder:

@@ -1,10 +1,9 @@
 """`paperclock convert`: print the readings of files as they are understood."""
 
-import sys
-
 import typer
 
 from paperclock.cli.file_options import Files, say_what_was_read, with_file_options
+from paperclock.cli.output import write_text
 from paperclock.formats.options import ReadOptions
 
 
@@ -25,6 +24,4 @@ def convert(files: Files, options: ReadOptions) -> None:
     summary = Summary()
     chunks = read_files(files, options, summary)
     say_what_was_read(summary)
-    for text in write_readings(chunks, summary.columns):
-        sys.stdout.buffer.write(text.encode())
-    sys.stdout.buffer.flush()
+    write_text(None, write_readings(chunks, summary.columns))

@@ -9,14 +9,13 @@ import typer
 
 from paperclock.cli import instrument_tables as tables
 from paperclock.cli.instrument_tables import figure
+from paperclock.cli.printing import AsJson, print_json
 from paperclock.cli.terminal import warn
 from paperclock.errors import InputError
 from paperclock.formats.options import ReadOptions
 
 if TYPE_CHECKING:
     from paperclock.formats.tables import Table
-
-_X_HEADINGS = ("x", "mjd", "epoch", "time", "timestamp", "unix")
 
 
 def burst(
@@ -28,7 +27,7 @@ def burst(
         float, typer.Option(metavar="W", help="Of the window, in x's unit: days for MJDs, seconds for calendar times.")
     ],
     shared: Annotated[bool, typer.Option("--shared", help="Fit one curvature to all the series.")] = False,
-    as_json: tables.AsJson = False,
+    as_json: AsJson = False,
     unit: tables.Unit = None,
     columns: tables.Columns = None,
     decimal: tables.DecimalMark = None,
@@ -36,7 +35,7 @@ def burst(
     zone: Annotated[
         str | None, typer.Option("--zone", metavar="ZONE", help="The zone of times that name none.")
     ] = None,
-    date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="dmy or mdy, for 01/02/2026.")] = None,
+    date_order: Annotated[str | None, typer.Option(metavar="ORDER", help="dmy, mdy or ymd, for 01/02/2026.")] = None,
 ) -> None:
     """Reduce each series of close readings to one value.
 
@@ -44,16 +43,18 @@ def burst(
     """
     import numpy as np
 
+    from paperclock.formats.layout import names_a_time, read_heading
     from paperclock.instruments.burst import reduce_bursts
 
     options = ReadOptions(
         unit=unit, columns=columns, decimal=decimal, encoding=encoding, zone=zone, date_order=date_order
     )
     with tables.opened_table(file, options) as table:
-        date, time = table.find("date"), table.find("time")
-        x_columns = [table.find(*_X_HEADINGS) or 0] if date is None or time is None else [date, time]
-        also_times = [at for at, name in enumerate(table.header) if name.casefold() in _X_HEADINGS]
-        names = tables.named_columns(table, x_columns + also_times)
+        roles = [read_heading(name).role for name in table.header]
+        times = [at for at, name in enumerate(table.header) if name.casefold() == "x" or names_a_time([name])]
+        x_columns = [roles.index("date"), roles.index("time")] if {"date", "time"} <= {*roles} else times[:1] or [0]
+        table = tables.without_repeats(table, x_columns)
+        names = tables.named_columns(table, x_columns + times)
         series = np.column_stack([tables.readings_in(table, at) for at in names.values()])
         from_centre = np.array(_from_centre(table, x_columns, centre))
     results = dict(zip(names, reduce_bursts(from_centre, series, 0.0, half_width, shared), strict=True))
@@ -66,7 +67,7 @@ def burst(
 
     if as_json:
         listed = [{"name": name, **asdict(result)} for name, result in results.items()]
-        tables.print_json({"half_width": half_width, "shared": shared, "series": listed})
+        print_json({"half_width": half_width, "shared": shared, "series": listed})
         return
     tables.print_rows(
         ["series", "points", "value", "standard error", "slope", "curvature"],
@@ -87,6 +88,7 @@ def burst(
 def _from_centre(table: "Table", x_columns: list[int], centre: str) -> list[float]:
     """x less the centre, subtracted before either becomes a float64, which holds an MJD to only 0.6 µs."""
     from paperclock.epochs import SECOND_US, parse_epoch
+    from paperclock.formats.layout import read_heading
     from paperclock.formats.numbers import is_number
     from paperclock.formats.times import TimeReader
 
@@ -96,7 +98,8 @@ def _from_centre(table: "Table", x_columns: list[int], centre: str) -> list[floa
             centre_us = parse_epoch(centre)
         except InputError as error:
             raise InputError(f"x holds times, so --centre must be one: {error}") from None
-        epoch_us = TimeReader(table.source).column([cell for cell, _ in cells], [line for _, line in cells])
+        zone = read_heading(table.header[x_columns[-1]]).zone if table.header else None
+        epoch_us = TimeReader(table.source, zone=zone).column([cell for cell, _ in cells], [line for _, line in cells])
         return [(at_us - centre_us) / SECOND_US for at_us in epoch_us.tolist()]
 
     for cell, line in cells:

@@ -8,6 +8,7 @@ import typer
 
 from paperclock.cli import instrument_tables as tables
 from paperclock.cli.instrument_tables import figure
+from paperclock.cli.printing import AsJson, print_json
 from paperclock.cli.terminal import note, warn
 from paperclock.formats.options import ReadOptions
 
@@ -16,7 +17,7 @@ if TYPE_CHECKING:
     from paperclock.instruments.anova import Anova
     from paperclock.instruments.delays import Delays
 
-_RUN_HEADINGS = ("run", "row", "replication", "epoch", "mjd", "time", "timestamp", "unix", "date")
+_RUN_HEADINGS = ("run", "row", "replication", "no", "nr", "index")
 _SPREADSHEET_SUMS = ("total", "sum", "mean", "average", "median")
 
 
@@ -28,7 +29,7 @@ def delays(
     threshold: Annotated[
         float, typer.Option(metavar="SIGMAS", help="A cell stands out when its residual passes this.")
     ] = 4.0,
-    as_json: tables.AsJson = False,
+    as_json: AsJson = False,
     unit: tables.Unit = None,
     opposite_sign: tables.OppositeSign = False,
     columns: tables.Columns = None,
@@ -47,6 +48,7 @@ def delays(
     options = ReadOptions(unit=unit, opposite_sign=opposite_sign, columns=columns, decimal=decimal, encoding=encoding)
     with tables.opened_table(file, options) as table:
         labels = _run_columns(table)
+        table = tables.without_repeats(table, labels)
         runs = [" ".join(row.cells[at] for at in labels).strip() or str(k) for k, row in enumerate(table.rows, 1)]
         measured = [k for k, run in enumerate(runs) if run.casefold().rstrip(":") not in _SPREADSHEET_SUMS]
         if 0 < len(measured) < len(runs):
@@ -67,7 +69,7 @@ def delays(
         _print_anova(anova)
         return
     effects = tables.with_nulls(result.run_effects)
-    tables.print_json(
+    print_json(
         {
             "typical": result.typical,
             "sigma": result.sigma,
@@ -86,9 +88,14 @@ def delays(
 
 def _run_columns(table: "Table") -> list[int]:
     """The columns that name the runs: by their headings, or the first if it holds words or counts the rows."""
+    from paperclock.formats.layout import names_a_time
     from paperclock.formats.numbers import is_gap, is_number
 
-    headed = [at for at, name in enumerate(table.header) if name.casefold() in _RUN_HEADINGS or (at, name) == (0, "")]
+    headed = [
+        at
+        for at, name in enumerate(table.header)
+        if name.casefold() in _RUN_HEADINGS or (at, name) == (0, "") or (len(name) > 1 and names_a_time([name]))
+    ]
     if headed:
         return headed
     cells = [cell for cell in table.texts(0) if not is_gap(cell)]

@@ -10,6 +10,7 @@ import typer
 
 from paperclock.cli import instrument_tables as tables
 from paperclock.cli.instrument_tables import figure
+from paperclock.cli.printing import AsJson, print_json
 from paperclock.cli.terminal import warn
 from paperclock.errors import InputError
 from paperclock.formats.options import ReadOptions
@@ -54,7 +55,7 @@ def linearity(
         bool | None,
         typer.Option("--periodic/--not-periodic", help="For --setting: the table repeats. By default, if L is 0."),
     ] = None,
-    as_json: tables.AsJson = False,
+    as_json: AsJson = False,
     unit: tables.Unit = None,
     columns: tables.Columns = None,
     decimal: tables.DecimalMark = None,
@@ -114,7 +115,7 @@ def linearity(
     if setting and spacing_ns:
         _print_setting(result, setting, spacing_ns, first_mark_ns, periodic)
     elif as_json:
-        tables.print_json(
+        print_json(
             {
                 "marks": [asdict(mark) for mark in result.marks],
                 "intervals": [asdict(interval) for interval in result.intervals],
@@ -183,7 +184,7 @@ def _print_setting(
     }
     body = {"linearity": validate(definitions.Linearity, fields).model_dump()}
     if form is Setting.JSON:
-        tables.print_json(body)
+        print_json(body)
     else:
         print(write_toml(body), end="")
 

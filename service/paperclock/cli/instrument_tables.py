@@ -1,14 +1,15 @@
 """What the `instrument` commands share: the flags for their table, and the printing of their results."""
 
-import json
 import math
 from collections.abc import Iterable, Iterator, Sequence
 from contextlib import contextmanager
+from dataclasses import replace
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated
 
 import typer
 
+from paperclock.cli.printing import print_table
 from paperclock.cli.terminal import warn
 from paperclock.formats.options import POWER_OF_TEN_TO_NS, ReadOptions
 
@@ -16,7 +17,6 @@ if TYPE_CHECKING:
     from paperclock.arrays import Floats
     from paperclock.formats.tables import Table
 
-AsJson = Annotated[bool, typer.Option("--json", help="Print the whole result as JSON.")]
 Unit = Annotated[
     str | None,
     typer.Option("--unit", metavar="UNIT", help="Turn the readings from s, ms, us or ps into ns before all else."),
@@ -39,12 +39,26 @@ def opened_table(path: Path, options: ReadOptions) -> Iterator["Table"]:
 
 
 def readings_in(table: "Table", column: int | str) -> "Floats":
-    """A column of readings, with `--unit` and `--opposite-sign` applied."""
+    """A column of readings, in ns if its heading or `--unit` gives a unit, with `--opposite-sign` applied."""
+    from paperclock.formats.layout import settled_unit
     from paperclock.formats.numbers import shift_decimal
 
     options = table.source.options
-    values = shift_decimal(table.numbers(column), POWER_OF_TEN_TO_NS[options.unit or "ns"])
+    unit = settled_unit(table.units[table.position(column)], table.source, None) or "ns"
+    if unit not in ("ns", options.unit):
+        table.source.warn(None, f"the readings in {unit} are turned into ns: results, and values you give, are in ns")
+    values = shift_decimal(table.numbers(column), POWER_OF_TEN_TO_NS[unit])
     return -values if options.opposite_sign else values
+
+
+def without_repeats(table: "Table", keys: Sequence[int]) -> "Table":
+    """Less the copies of rows. Where different rows share their `keys` too, equal rows may be two measurements."""
+    first = {row.cells: row for row in reversed(table.rows)}
+    repeats = len(table.rows) - len(first)
+    if not (keys and repeats) or len({tuple(cells[at] for at in keys) for cells in first}) < len(first):
+        return table
+    table.source.warn(None, f"rows left out as exact repeats: {repeats}")
+    return replace(table, rows=tuple(row for row in table.rows if first[row.cells] is row))
 
 
 def named_columns(table: "Table", apart: Sequence[int]) -> dict[str, int]:
@@ -57,17 +71,13 @@ def named_columns(table: "Table", apart: Sequence[int]) -> dict[str, int]:
         if at in apart or name == "-":
             continue
         filled = [cell for cell in table.texts(at) if not is_gap(cell)]
-        if filled and not any(character.isdigit() for cell in filled for character in cell):
+        if filled and all(cell[0].isalpha() or not any(map(str.isdigit, cell)) for cell in filled):
             table.source.warn(None, f"column {name!r} holds no numbers, and is left out")
         elif columns.setdefault(name, at) != at:
             raise table.error(None, f"two columns are called {name!r}: rename one, or name them with --columns")
     if not columns:
         raise table.error(None, "there is no column of readings: add one for each channel or series")
     return columns
-
-
-def print_json(result: Any) -> None:
-    print(json.dumps(result, indent=2, allow_nan=False))
 
 
 def with_nulls(values: "Floats") -> list[float | None]:
@@ -84,9 +94,7 @@ def figure(value: float | None, noise: float | None = None) -> str:
 
 
 def print_rows(header: Sequence[str], rows: Iterable[Iterable[object]]) -> None:
-    """An aligned table, and a blank line. Control characters in users' text are shown, not obeyed."""
-    lines = [[text if text.isprintable() else repr(text) for text in map(str, row)] for row in (header, *rows)]
-    widths = [max(map(len, column)) for column in zip(*lines, strict=True)]
-    for first, *others in lines:
-        print("  ".join([first.ljust(widths[0]), *map(str.rjust, others, widths[1:])]))
+    """The first column to the left and the others to the right, and a blank line."""
+    columns = {name: ">" if at else "" for at, name in enumerate(header)}
+    print_table([dict(zip(header, row, strict=True)) for row in rows], columns)
     print()

@@ -3,11 +3,12 @@
 import json
 from collections.abc import Mapping
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, cast
+from typing import TYPE_CHECKING, Annotated, cast
 
 import typer
 
 from paperclock.cli.file_options import with_file_options
+from paperclock.cli.printing import cell
 from paperclock.cli.terminal import note, warn
 from paperclock.formats.options import ReadOptions
 
@@ -97,13 +98,10 @@ def _caveats(curves: Mapping[str, "Stability"]) -> list[str]:
 def _table(label: str, curve: "Stability") -> str:
     from paperclock.analysis.stability.options import NOISE_NAMES
 
-    def cell(value: Any, form: str) -> str:
-        return "-" if value is None else format(value, form)
-
     biased = curve.statistic.startswith("theo")
     unit = " in seconds" if curve.statistic == "tdev" else ""
-    shown = "".join(c if c.isprintable() else " " for c in label)
-    lines = [f"# {shown}: {curve.statistic}{unit}, tau0 {curve.tau0_s:g} s, limits at {100 * curve.confidence:g}%"]
+    limits = f"limits at {100 * curve.confidence:g}%"
+    lines = [f"# {cell(label)}: {curve.statistic}{unit}, tau0 {curve.tau0_s:g} s, {limits}"]
     header = f"#{'tau_s':>11} {'deviation':>10} {'lower':>10} {'upper':>10} {'terms':>11} {'edf':>9} alpha"
     lines.append(f"{header}{' bias_factor' * biased}  noise")
     for point in curve.points:

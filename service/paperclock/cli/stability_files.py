@@ -15,6 +15,7 @@ from paperclock.formats.options import POWER_OF_TEN_TO_NS, ReadOptions
 
 if TYPE_CHECKING:
     from paperclock.analysis.stability import Stability
+    from paperclock.analysis.stability.grid import Grid
     from paperclock.analysis.stability.options import Options
     from paperclock.arrays import Floats
 
@@ -34,12 +35,11 @@ def analyse_files(
     if len(paths) > 1:
         return _of_clocks(paths, read, wanted, names, against, hat)
     with _readable_twice(paths[0]) as path:
-        usual_unit = _series_unit(path, read)
-        if usual_unit is None:
+        if not _is_series(path, read):
             return _of_clocks([path], read, wanted, names, against, hat)
         if names or against or hat:
             raise InputError(f"{paths[0]} is one series, with no clocks to choose: leave out --clock, --against, --hat")
-        return _of_series(path, read, wanted, usual_unit)
+        return _of_series(path, read, wanted)
 
 
 @contextmanager
@@ -54,28 +54,22 @@ def _readable_twice(path: Path) -> Iterator[Path]:
         yield copy
 
 
-def _series_unit(path: Path, read: ReadOptions) -> str | None:
-    """If the file is one series, the unit that such a file usually has."""
-    from paperclock.formats.cells import find_delimiter, is_comment, is_datum, split_cells, trimmed
+def _is_series(path: Path, read: ReadOptions) -> bool:
+    from paperclock.formats.cells import find_delimiter, is_comment, split_cells, trimmed
     from paperclock.formats.parsing import detect_format, open_lines
     from paperclock.formats.source import Source
     from paperclock.formats.text import peek
 
     head = peek(open_lines(path, Source(str(path), read)))[0]
     format_name = detect_format(head, read)
-    if format_name == "stable32":
-        return "s"
     if format_name != "table" or (read.reference and read.data != "frequency"):
-        return None
+        return format_name == "stable32"
     delimiter = find_delimiter(head.texts)
-    rows = [trimmed(split_cells(text, delimiter)) for text in head.texts if not is_comment(text, delimiter)]
-    rows = [cells for cells in rows if cells]
-    if not rows or max(map(len, rows[-5:])) > 2:
-        return None
-    return "s" if all(map(is_datum, rows[0])) else "ns"
+    texts = [text for text in head.texts if text.strip() and not is_comment(text, delimiter)]
+    return 0 < max((len(trimmed(split_cells(text, delimiter, True))) for text in texts[-5:]), default=0) <= 2
 
 
-def _of_series(path: Path, read: ReadOptions, wanted: "Options", usual_unit: str) -> Found:
+def _of_series(path: Path, read: ReadOptions, wanted: "Options") -> Found:
     from paperclock.analysis.stability.curve import curve
     from paperclock.analysis.stability.grid import check_tau0
     from paperclock.analysis.stability.record import Data, make_record
@@ -84,57 +78,37 @@ def _of_series(path: Path, read: ReadOptions, wanted: "Options", usual_unit: str
 
     summary = Summary()
     series = read_series(path, read, summary)
-    if series.tau0_s is None:
+    data, values, tau0_s = cast(Data, series.data), series.values, series.tau0_s
+    caveats: tuple[str, ...] = ()
+    if series.times_s is not None:
+        grid = _grid_of(series.times_s, tau0_s)
+        values, tau0_s, caveats = grid.place(values, data == "phase"), grid.tau0_s, grid.caveats
+    if tau0_s is None:
         raise InputError(f"{path} does not give the time between its values: pass it as --tau0 SECONDS")
-    data = cast(Data, read.data or series.data or "phase")
-    unit = read.unit or series.unit or usual_unit
-    values, caveats = _with_true_times(series.values, _tags_s(path, read), data == "phase")
-    record = make_record(
-        values, check_tau0(series.tau0_s), data, 10.0 ** (POWER_OF_TEN_TO_NS[unit] - 9), wanted.remove_drift
-    )
-    kind = f"phase in {unit}" if data == "phase" else "fractional frequency"
-    note(f"read {len(series.values):,} points of {kind}, {series.tau0_s:g} s apart")
+    unit_s = 10.0 ** (POWER_OF_TEN_TO_NS[series.unit] - 9)
+    record = make_record(values, check_tau0(tau0_s), data, unit_s, wanted.remove_drift)
+    kind = f"phase in {series.unit}" if data == "phase" else "fractional frequency"
+    skipped = f"; {summary.lines()[-1]}" if summary.skipped else ""
+    note(f"read {len(series.values):,} points of {kind}, {tau0_s:g} s apart{skipped}")
     for warning in summary.warnings:
         warn(warning)
-    if read.tau0_s and abs(read.tau0_s / series.tau0_s - 1) > 0.01:
-        warn(f"the file's times are {series.tau0_s:g} s apart, so --tau0 {read.tau0_s:g} is not used")
+    if read.tau0_s and abs(read.tau0_s / tau0_s - 1) > 0.01:
+        warn(f"the file's times are {tau0_s:g} s apart, so --tau0 {read.tau0_s:g} is not used")
     with progress(wanted.statistic) as report:
         result = curve(record, wanted, caveats, report)
     return Found({path.name: result}, result.rows())
 
 
-def _tags_s(path: Path, read: ReadOptions) -> "Floats | None":
-    """The series' time tags in order, which `read_series` rounds away."""
-    import numpy as np
-
-    from paperclock.formats.parsing import open_lines
-    from paperclock.formats.series import SeriesParser
-    from paperclock.formats.source import Source
-    from paperclock.formats.text import parse_rows, peek
-
-    source = Source(str(path), read)
-    head, chunks = peek(open_lines(path, source))
-    parser = SeriesParser(head, source)
-    if not parser.has_tags:
-        return None
-    parts = (part.time_us for lines in chunks for part in parse_rows(parser.feed, lines, source))
-    tags_us = np.unique(np.concatenate([part for part in parts if part is not None]))
-    return np.asarray((tags_us - tags_us[0]) / 1e6)
-
-
-def _with_true_times(values: "Floats", tags_s: "Floats | None", is_phase: bool) -> tuple["Floats", tuple[str, ...]]:
-    """Values that were put on a grid by rounding each step, put there again with the unevenness allowed for."""
-    import numpy as np
-
+def _grid_of(times_s: "Floats", tau0_s: float | None) -> "Grid":
+    """The times' own grid; tau0 counts only where they keep to none."""
     from paperclock.analysis.stability.grid import even_grid
 
-    if tags_s is None:
-        return values, ()
-    grid = even_grid(tags_s)
-    rows = np.concatenate([[0], np.cumsum(np.rint(np.diff(tags_s) / grid.tau0_s))]).astype(np.int64)
-    if rows[-1] + 1 != len(values):
-        raise InputError("the rows are unevenly spaced: choose an even span, or give the values alone with --tau0")
-    return grid.place(values[rows], is_phase), grid.caveats
+    try:
+        return even_grid(times_s)
+    except InputError:
+        if tau0_s is None:
+            raise
+        return even_grid(times_s, tau0_s)
 
 
 def _of_clocks(
@@ -142,12 +116,18 @@ def _of_clocks(
 ) -> Found:
     from paperclock.analysis.stability.clocks import compare, from_readings
     from paperclock.formats.reading import Summary, read_files
-    from paperclock.formats.rows import SCALE_NAME
+    from paperclock.formats.rows import SCALE_NAME, NoReferenceError
     from paperclock.readings import concatenate
 
     summary = Summary()
     with progress("reading") as summary.on_parsing:
-        readings = concatenate(list(read_files(paths, read, summary)))
+        try:
+            chunks = read_files(paths, read, summary)
+        except NoReferenceError:
+            # No curve depends on what the reference is called.
+            summary = Summary(on_parsing=summary.on_parsing)
+            chunks = read_files(paths, replace(read, reference="reference"), summary)
+        readings = concatenate(list(chunks))
     is_history = "history" in summary.formats
     clocks = from_readings(readings, scale=SCALE_NAME if is_history else None)
     if against is None and not hat and not is_history:

@@ -19,6 +19,10 @@ _WORD = re.compile(r'"((?:[^"]|"")*)"|(\S+)')
 _COMMENT_AFTER = re.compile(r'("(?:[^"]|"")*")|(?<=[\s,;])#(?:\s.*|$)|(?<=\d)\s*#(?!N/A|NV\b|\d|[A-Z/0]+[!?]|#).*')
 # These begin like comments, but stand where a time or a value was.
 _SPREADSHEET_ERROR = re.compile(r'#(?:N/A|NV\b|[A-Z][A-Z/0]+[!?])|#{3,}"?[,;\t][^#]*\d')
+# Where blanks part the cells, they also fall within a heading, "Cs1 (ns)", and a time, "12:00:00 PM UTC".
+_BRACKETED = re.compile(r"\(.+\)|\[.+\]")
+_BLANK_AFTER_TIME = re.compile(r"(?<=:\d\d)([.,]\d+)? +(?=(?:[ap]m|utc|gmt|z|[+-]\d\d:\d\d)(?:\s|$))", re.IGNORECASE)
+_BLANK_AFTER_DATE = re.compile(r"(?<=\d)[ \t]+(?=\d\d?:\d\d)")
 _FORMULA_STARTS = ("=", "+", "-", "@", "\t", "\r")
 
 
@@ -36,18 +40,36 @@ def is_comment(text: str, delimiter: str | None = None) -> bool:
     return text.startswith(COMMENT_MARKS) and text[0] != delimiter and not _SPREADSHEET_ERROR.match(text)
 
 
-def split_cells(text: str, delimiter: str | None) -> list[str]:
+def uncommented(text: str) -> str:
+    return text.strip().lstrip("".join(COMMENT_MARKS))
+
+
+def split_cells(text: str, delimiter: str | None, joins_date_and_time: bool = False) -> list[str]:
     """A line's cells, trimmed and unquoted, less any comment at its end. No delimiter means blanks."""
     if "#" in text:
         text = _COMMENT_AFTER.sub(lambda match: match[1] or "", text)
+    if delimiter is None and ":" in text:
+        text = _BLANK_AFTER_TIME.sub(r"\1", text)
+        text = _BLANK_AFTER_DATE.sub("T", text, count=1) if joins_date_and_time else text
     if '"' not in text:
-        return [cell.strip() for cell in text.split(delimiter)]
+        cells = [cell.strip() for cell in text.split(delimiter)]
+        return _with_their_units(cells) if delimiter is None and cells and cells[0][0].isalpha() else cells
     if delimiter is None:
         return [bare or within.replace('""', '"').strip() for within, bare in _WORD.findall(text)]
     try:
         return [cell.strip() for cell in next(csv.reader([text], delimiter=delimiter, skipinitialspace=True))]
     except csv.Error:
         return [text]
+
+
+def _with_their_units(words: list[str]) -> list[str]:
+    cells = words[:1]
+    for word in words[1:]:
+        if _BRACKETED.fullmatch(word) and cells[-1][0].isalnum() and " " not in cells[-1]:
+            cells[-1] += f" {word}"
+        else:
+            cells.append(word)
+    return cells
 
 
 def trimmed(cells: list[str]) -> list[str]:

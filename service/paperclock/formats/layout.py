@@ -17,6 +17,7 @@ _WORDS = {
     "jd": "jd juliandate",
     "unix": "unix unixtime unixseconds unixtimestamp unixepoch posix posixtime timeunix epochunix",
     "elapsed": "elapsed elapsedtime elapsedseconds",
+    "doy": "doy dayofyear",
     "sod": "sod secondofday secondsofday",
     "reference": "reference ref referenceclock refclock",
     "a": "a clocka clock1",
@@ -24,15 +25,18 @@ _WORDS = {
     "clock": "clock clockname dut",
     "value": "value aminusb difference diff reading offset phase delta timedifference",
     "status": "status",
-    "skip": "comment comments note notes remark remarks index sequence",
+    "unit": "unit units",
+    "skip": "comment comments note notes remark remarks index sequence no nr row",
 }
 _ROLE_OF = {word: role for role, words in _WORDS.items() for word in words.split()}
 _CALENDAR_PARTS = ["year", "month", "day", "hour", "minute", "second"]
 _TIME_ROLES = ("epoch", "date", "time", "mjd", "jd", "unix", "elapsed", "year")
 
-_UNIT = r"(s|sec|secs|seconds|ms|us|µs|μs|ns|ps)"
+_UNIT = r"([muµμnp]?s(?:ecs?)?|(?:milli|micro|nano|pico)?seconds)"
 # A bare "(US)" or "UTC(PS)" is part of a name, so there the unit must be in lower case.
 _UNIT_AT_END = re.compile(rf"(.+?)(?:\s*\({_UNIT}\)|(?i:\s+\({_UNIT}\)|\s*\[{_UNIT}\]|(?:_|\s*/\s*| in ){_UNIT}))")
+_UNIT_IN_TEXT = re.compile(rf"(?:(?i:\bunits?)\s*[:=]?\s*|\bin |[(\[]){_UNIT}\b")
+_NO_TIME_UNIT = re.compile(r".*(?:[(\[](?:°\s?[CF]|deg ?C|[kM]?Hz|m?V|%|%? ?RH|hPa|mbar|dBm)[)\]]| [(\[][CK][)\]])")
 _PAIR = re.compile(r"(.+?)(?:_minus_| minus | [-−] )(.+)", re.IGNORECASE)
 
 
@@ -42,7 +46,15 @@ def unit_named(text: str) -> str | None:
     if match is None:
         return None
     unit = match[1].lower()
-    return "s" if unit.startswith("s") else unit if unit in ("ms", "ns", "ps") else "us"
+    if unit.startswith(("micro", "u", "µ", "μ")):
+        return "us"
+    return "s" if unit.startswith("s") else f"{unit[0]}s"
+
+
+def unit_mentioned(text: str) -> str | None:
+    """The unit in a title such as `Phase in ps`."""
+    match = _UNIT_IN_TEXT.search(text)
+    return unit_named(match[1]) if match else None
 
 
 def is_units_row(cells: list[str]) -> bool:
@@ -91,6 +103,14 @@ def names_a_time(cells: list[str]) -> bool:
     return any(read_heading(cell).role in _TIME_ROLES for cell in cells if cell[:1].isalpha())
 
 
+def settled_unit(named: str | None, source: Source, line: int | None) -> str | None:
+    """What a heading says of its own column comes before --unit."""
+    given = source.options.unit
+    if named and given and named != given:
+        source.warn(line, f"the header gives the unit as {named}, so --unit {given} is not used")
+    return named or given
+
+
 @dataclass(frozen=True)
 class ValueColumn:
     """`a` and `b` are None where the row's own cells, or --reference, name that clock."""
@@ -103,12 +123,13 @@ class ValueColumn:
 
 @dataclass
 class Layout:
-    """Columns by position. Several time columns are joined into one text, in the order given."""
+    """Columns by position. `time` is one column, or the year and the other parts of a date."""
 
     time: list[int] = field(default_factory=list)
     time_kind: str | None = None
     zone: str | None = None
-    second_of_day: int | None = None
+    # Beside a day: columns by their roles, which are hour, minute and second; sod; or time, as 12:30:00.
+    time_of_day: dict[str, int] = field(default_factory=dict)
     a: int | None = None
     b: int | None = None
     a_is_reference: bool = True
@@ -116,6 +137,7 @@ class Layout:
     # Our own history, whose values are clock minus scale.
     is_history: bool = False
     status: int | None = None
+    unit: int | None = None
 
 
 def find_layout(header: list[str], example: list[str], source: Source, line: int) -> Layout:
@@ -126,9 +148,14 @@ def find_layout(header: list[str], example: list[str], source: Source, line: int
         if heading.role:
             at.setdefault(heading.role, position)
     layout = _time_columns(headings, at, example)
-    spent = {*layout.time, layout.second_of_day, at.get("reference")}
+    is_whole_mjd = layout.time_kind == "mjd" and not re.search(r"[.,]\d", example[layout.time[0]])
+    if is_whole_mjd and not layout.time_of_day and "time" in at and is_number(example[at["time"]]):
+        cure = "call it sod if it is the seconds of the day, or - to skip it, in the header or with --columns"
+        if headings[at["time"]].name.lower() != "t":
+            raise source.error(line, f"the column {shown(header[at['time']])} may hold the time of day: {cure}")
+    spent = {*layout.time, *layout.time_of_day.values(), at.get("reference")}
     # A second time column, such as mjd beside epoch, says nothing new.
-    spent |= {p for p, h in enumerate(headings) if h.role in (*_TIME_ROLES, "skip") and h.name.lower() != "t"}
+    spent |= {p for p, h in enumerate(headings) if h.role in (*_TIME_ROLES, "doy", "skip") and h.name.lower() != "t"}
     others = [position for position in range(len(header)) if position not in spent]
     layout.a = at.get("reference")
 
@@ -142,26 +169,36 @@ def find_layout(header: list[str], example: list[str], source: Source, line: int
 
 def _time_columns(headings: list[Heading], at: dict[str, int], example: list[str]) -> Layout:
     dated = [position for position, cell in enumerate(example) if is_time(cell)]
+    clock_face = [position for position in dated if re.match(r"\d\d?:", example[position])]
+    if clock_face:
+        time_of_day = {"time": clock_face[0]}
+    elif "hour" in at:
+        time_of_day = {part: at[part] for part in _CALENDAR_PARTS[3:] if part in at}
+    else:
+        in_seconds = at.get("sod", at.get("second"))
+        time_of_day = {} if in_seconds is None else {"sod": in_seconds}
+    kind: str | None = next((kind for kind in ("unix", "mjd", "jd") if kind in at), None)
+    # A bare date says less than a count of days or seconds beside it.
+    has_whole_date = "date" in at and (not kind or ":" in example[at["date"]] or clock_face)
     layout = Layout()
     if "epoch" in at:
         layout.time = [at["epoch"]]
-    elif "date" in at:
+    elif has_whole_date:
         layout.time = [at["date"]]
     elif all(part in at for part in _CALENDAR_PARTS[:3]):
-        layout.time = [at[part] for part in _CALENDAR_PARTS if part in at]
-    elif kind := next((kind for kind in ("mjd", "unix", "jd", "elapsed") if kind in at), None):
+        layout.time = [at[part] for part in _CALENDAR_PARTS[:3]]
+    elif "year" in at and "doy" in at and not kind:
+        layout.time = [at["year"], at["doy"]]
+    elif kind := kind or ("elapsed" if "elapsed" in at else None):
         layout.time = [at[kind]]
         layout.time_kind = "unix_ms" if kind == "unix" and headings[at[kind]].unit == "ms" else kind
-        if kind == "mjd":
-            clock_face = [p for p in dated if re.match(r"\d\d?:", example[p])]
-            layout.second_of_day = at.get("sod", at.get("second", clock_face[0] if clock_face else None))
     else:
         layout.time = [at["time"]] if "time" in at and not dated else dated[:1] or [0]
-    if len(layout.time) == 1 and not layout.time_kind and ":" not in example[layout.time[0]]:
-        layout.time += [p for p in dated if re.match(r"\d\d?:", example[p])][:1]
-        if len(layout.time) == 1 and "date" in at and "time" in at:
-            layout.time = [at["date"], at["time"]]
-    for position in layout.time:
+    if layout.time_kind in (None, "mjd") and ":" not in example[layout.time[0]]:
+        layout.time_of_day = time_of_day
+        if not time_of_day and not layout.time_kind and "time" in at and ("date" in at or len(layout.time) > 1):
+            layout.time_of_day = {"time": at["time"]}
+    for position in [*layout.time, *layout.time_of_day.values()]:
         layout.zone = layout.zone or headings[position].zone
         layout.zone = layout.zone or ("utc" if headings[position].name.casefold() == "utc" else None)
     return layout
@@ -181,7 +218,9 @@ def _as_long_table(
     a = at.get("a", layout.a)
     if b is None or ("value" not in at and (is_number(example[b]) or is_gap(example[b]))):
         return False
-    left = [at["value"]] if "value" in at else [position for position in others if position not in (a, b)]
+    left = (
+        [at["value"]] if "value" in at else [position for position in others if position not in (a, b, at.get("unit"))]
+    )
     if len(left) != 1:
         found = listing([headings[position].name for position in left]) or "no column"
         raise source.error(line, f"the readings could be in {found}: name their column value, or use --columns")
@@ -190,6 +229,10 @@ def _as_long_table(
     is_offset = headings[left[0]].name.casefold() == "offset"
     layout.is_history = a is None and is_offset and ("status" in at or source.options.reference is None)
     layout.status = at.get("status") if layout.is_history else None
+    layout.unit = at.get("unit")
+    unused = [headings[position].name for position in others if position not in (a, b, left[0], layout.unit)]
+    if unused and not layout.is_history:
+        source.warn(line, f"every row is read, whatever it has under {listing(unused)}")
     return True
 
 
@@ -208,7 +251,19 @@ def _clock_columns(
             continue
         if any((column.a, column.b) == (a, b) for column in columns):
             raise source.error(line, f"two columns are called {shown(b)}: rename one, in the header or with --columns")
+        if not chosen or b.casefold() in chosen:
+            _doubt_clock_name(heading, source, line)
         columns.append(ValueColumn(position, heading.unit, a, b))
     if not columns:
         raise source.error(line, "no column holds readings: give a time column and a column for each clock")
     return columns
+
+
+def _doubt_clock_name(heading: Heading, source: Source, line: int) -> None:
+    name, reference = heading.name, source.options.reference
+    ends_in_reference = reference and name.casefold().replace("−", "-").endswith(f"-{reference.casefold()}")
+    if _NO_TIME_UNIT.fullmatch(name):
+        source.warn(line, f"the column {shown(name)} is taken as a clock: if it is none, choose others with --clocks")
+    elif ends_in_reference and not heading.pair and not source.options.opposite_sign:
+        cure = f"if it is a clock minus {reference}, put blanks round the dash, or pass --opposite-sign"
+        source.warn(line, f"the column {shown(name)} is read as {reference} minus a clock: {cure}", once="dash")

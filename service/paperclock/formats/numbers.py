@@ -111,6 +111,14 @@ def _only_groups(text: str) -> bool:
     return text.count(",") + text.count(".") > 1 and not ("," in text and "." in text)
 
 
+def doubt_nanoseconds(values: Floats, steps: Floats, source: Source) -> None:
+    """For values taken as ns by default. No counter resolves 10 fs, so those that change by less are not in ns."""
+    largest, steps = np.nanmax(np.abs(values)), np.abs(steps)
+    steps = steps[steps > 0]
+    if 0 < largest < 1e-3 or (largest < 2 and len(steps) and np.median(steps) < 1e-5):
+        source.warn(None, "the values look like seconds but are taken as ns: pass --unit s, or --unit ns if they are")
+
+
 def shift_decimal(values: Floats, power_of_ten: int) -> Floats:
     """Change the unit, so that 0.0452901719 s gives 45290171.9 ns and not 45290171.900000006."""
     if power_of_ten == 0:

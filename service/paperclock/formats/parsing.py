@@ -11,7 +11,7 @@ from paperclock.formats.bipm import BipmParser, is_bipm
 from paperclock.formats.cells import is_comment
 from paperclock.formats.clock_table import TableParser
 from paperclock.formats.json_file import JsonParser, is_json, split_items
-from paperclock.formats.numbers import is_gap, is_number
+from paperclock.formats.numbers import doubt_nanoseconds, is_gap, is_number
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.rinex import RinexParser, is_rinex
 from paperclock.formats.rows import Clocks, Parser, Rows
@@ -95,18 +95,13 @@ class FileParser:
         return rows
 
     def _doubt_the_unit(self, rows: Rows) -> None:
-        """No counter resolves 10 fs, so values below 1 that change by less are not in ns."""
         if not self._source.unit_assumed:
             return
         rows = rows[:2000][np.abs(rows["ns"][:2000]) > 0]
         if len(rows):
             self._source.unit_assumed = False
             by_clock = rows[np.argsort(rows["b"], kind="stable")]
-            steps = np.abs(np.diff(by_clock["ns"]))[np.diff(by_clock["b"]) == 0]
-            largest = np.abs(rows["ns"]).max()
-            if largest < 1e-3 or (largest < 2 and steps.any() and np.median(steps[steps > 0]) < 1e-5):
-                message = "the values look like seconds but are taken as ns: pass --unit s, or --unit ns if they are"
-                self._source.warn(None, message)
+            doubt_nanoseconds(rows["ns"], np.diff(by_clock["ns"])[np.diff(by_clock["b"]) == 0], self._source)
 
 
 def open_lines(path: Path, source: Source, on_share: Callable[[float], None] | None = None) -> Iterator[Lines]:

@@ -7,6 +7,7 @@ import numpy as np
 from numpy.typing import ArrayLike, NDArray
 
 from paperclock.arrays import Ints
+from paperclock.errors import InputError
 from paperclock.formats.source import Source, shown
 from paperclock.formats.text import Lines
 
@@ -50,6 +51,7 @@ class Clocks:
         # A file's own time base, such as a RINEX solution's, which is no clock and is differenced out.
         self.bases: set[int] = set()
         self._numbers: dict[str, int] = {}
+        self._spellings: dict[str, str] = {}
 
     def number(self, name: str, source: Source, line: int) -> int:
         if name not in self._numbers:
@@ -61,6 +63,8 @@ class Clocks:
                 raise source.error(line, f"there are over {MOST_NAMES} clocks: check which columns hold the names")
             if source.guessed_code_page and not name.isascii():
                 source.warn(line, f"not UTF-8, so {shown(name)} is read as Windows-1252: if wrong, pass --encoding")
+            if (twin := self._spellings.setdefault(name.casefold(), name)) != name:
+                source.warn(line, f"{shown(name)} and {shown(twin)} are taken as two clocks: if one, spell them alike")
             self._numbers[name] = len(self.names)
             self.names.append(name)
         return self._numbers[name]
@@ -84,9 +88,7 @@ class Clocks:
 
     def find(self, name: str) -> int | None:
         """The clock that a flag names: exactly, or else in another letter case."""
-        if name in self._numbers:
-            return self._numbers[name]
-        return next((number for known, number in self._numbers.items() if known.casefold() == name.casefold()), None)
+        return self._numbers.get(name if name in self._numbers else self._spellings.get(name.casefold(), name))
 
 
 class Parser(Protocol):
@@ -103,7 +105,12 @@ def lone_clock_name(source: Source) -> str:
     return named[0] if len(named) == 1 else source.name.replace("\\", "/").rpartition("/")[2].partition(".")[0]
 
 
+class NoReferenceError(InputError):
+    """Only the reference's name is wanting."""
+
+
 def needed_reference(source: Source) -> str:
     if source.options.reference is None:
-        raise source.error(None, "the file does not say which clock is the reference: pass --reference NAME")
+        cure = "pass --reference NAME"
+        raise NoReferenceError(f"{source.name}: the file does not say which clock is the reference: {cure}")
     return source.options.reference

@@ -9,10 +9,10 @@ import numpy as np
 
 from paperclock.arrays import Floats, Ints
 from paperclock.epochs import SECOND_US
-from paperclock.formats.cells import find_delimiter, is_comment, is_datum, is_time, split_cells, trimmed
-from paperclock.formats.layout import Heading, is_units_row, names_a_time, read_heading, unit_named
-from paperclock.formats.numbers import NumberReader, is_gap, is_number
-from paperclock.formats.options import ReadOptions
+from paperclock.formats.cells import find_delimiter, is_comment, is_datum, is_time, split_cells, trimmed, uncommented
+from paperclock.formats.layout import Heading, is_units_row, names_a_time, read_heading, settled_unit, unit_named
+from paperclock.formats.numbers import NumberReader, doubt_nanoseconds, is_gap, is_number
+from paperclock.formats.options import POWER_OF_TEN_TO_NS, ReadOptions
 from paperclock.formats.source import Source, shown
 from paperclock.formats.summary import Summary
 from paperclock.formats.text import Lines, parse_rows, peek, read_text, split_lines
@@ -21,21 +21,25 @@ from paperclock.formats.times import TimeReader
 # Stable32 writes a gap as zero, and so a true zero as this.
 STABLE32_ZERO = 1e-99
 
-_MOST_POINTS = 10**8
+# What a TICC writes after each value in its time interval mode.
+_TICC_INTERVAL = re.compile(r"\s+TI\(A->B\)")
+_FREQUENCY = re.compile(r"(?:frac\w*[ _.]*)?freq(?:uency)?(?:[ _]offset)?", re.IGNORECASE)
+_LONG_UNIT = re.compile(r"(?:^|[_/(\[] ?)(?:(min|minutes?)|(h|hours?)|(d|days?))[)\]]?$", re.IGNORECASE)
 _SETTING = re.compile(r"[#\s]*(type|tau|clock|reference|addend|multiplier)\s*:\s*(.*)", re.IGNORECASE)
 
 
 @dataclass(frozen=True, eq=False)
 class Series:
-    """Evenly spaced values as the file has them, unscaled; a gap is NaN. The rest is None unless the file tells.
+    """Values as the file has them, unscaled and in time order; a gap is NaN. `data` is phase or frequency.
 
-    `tau0_s` comes from the time tags, else --tau0, else the header. `data` is phase or frequency.
+    `times_s` counts from the first row, and need not be even. `tau0_s` is from --tau0 or the header.
     """
 
     values: Floats
+    times_s: Floats | None
     tau0_s: float | None
-    data: str | None
-    unit: str | None
+    data: str
+    unit: str
 
 
 @dataclass(frozen=True, eq=False)
@@ -63,10 +67,15 @@ class SeriesParser:
         first = next((at for at, (_, cells) in enumerate(rows) if _is_row(cells)), None)
         if first is None:
             raise source.no_rows("there are no rows of values, alone or after a time: check the file, or pass --format")
-        self._first_line, self._width = rows[first][0], max(len(cells) for _, cells in rows[first : first + 5])
+        self._first_line = rows[first][0]
+        # A delimiter after every value makes no second column, unless a header names one.
+        is_headed = self._delimiter is not None and first > 0 and len(trimmed(rows[first - 1][1])) == 2
+        widths = [len(cells if is_headed else trimmed(cells)) for _, cells in rows[first:] if _is_row(cells)]
+        self._width = max(widths[:5]) if max(widths[:5]) > 1 or self._delimiter is None else min(max(widths), 2)
         if self._width > 2:
             raise source.error(self._first_line, "a series is values, or times and values: name a table's --columns")
-        headings = self._headings(rows[max(first - 2, 0) : first])
+        self.has_header = False
+        headings = self._headings(rows[max(first - 2, 0) : first], head)
         self._time_at = int(len(headings) == 2 and names_a_time([headings[1].name]))
         time_heading, value_heading = headings[self._time_at], headings[self._time_at - 1]
         self._titles = {text.strip() for line, text in head if line < self._first_line}
@@ -76,32 +85,43 @@ class SeriesParser:
             source, (cells[self._time_at - 1] for _, cells in rows[first:]), self._delimiter or ";"
         )
 
-        kind = self.settings.get("type", "").lower()
-        self.data = "phase" if kind.startswith("phase") else "frequency" if kind.startswith("freq") else None
-        if self.data and options.data and self.data != options.data:
-            source.warn(None, f"its header says that it holds {self.data}, but --data says {options.data}")
-        self.unit = value_heading.unit or ("s" if self._is_stable32 else None)
+        kind = self.settings.get("type", "freq" if _FREQUENCY.fullmatch(value_heading.name) else "").lower()
+        named = "phase" if kind.startswith("phase") else "frequency" if kind.startswith("freq") else None
+        if named and options.data and named != options.data:
+            source.warn(None, f"its header says that it holds {named}, but --data says {options.data}")
+        self.data = options.data or named or "phase"
+        self.unit = settled_unit(value_heading.unit, source, None) or ("s" if self._is_stable32 else None)
         self.tau0_s = options.tau0_s or self._setting("tau")
         if self.tau0_s is not None and not self.tau0_s > 0:
             raise source.error(None, "the header's Tau is not above 0: pass the seconds between values as --tau0")
         if self._setting("addend") or self._setting("multiplier") not in (None, 1):
             source.warn(None, "the header's Addend and Multiplier are not applied: the values are read as written")
-        self._times = self._time_reader(rows[first][1][-self._time_at], time_heading)
+        tags = [cells[self._time_at] for _, cells in rows[first : first + 100] if len(cells) > 1]
+        self._times: TimeReader | None = None
+        self._tag_unit_s = _unit_s(time_heading)
+        if self.has_tags and tags:
+            self._settle_tags(tags, time_heading)
         self._seen_value = False
 
     def _split(self, text: str) -> list[str]:
-        if self._delimiter is None and ":" in text:
-            text = re.sub(r"(?<=\d)[ \t]+(?=\d\d?:\d\d)", "T", text, count=1)
-        cells = split_cells(text, self._delimiter)
+        text = _TICC_INTERVAL.sub("", text) if "TI(" in text else text
+        cells = split_cells(text, self._delimiter, joins_date_and_time=True)
         return cells[: max(len(trimmed(cells)), 2)] if any(cells) else []
 
-    def _headings(self, above: list[tuple[int, list[str]]]) -> list[Heading]:
-        """From --columns or the last rows above the values, which may be names and then units."""
-        above = [(line, cells) for line, cells in above if len(cells) == self._width and not cells[0].endswith(":")]
+    def _headings(self, above: list[tuple[int, list[str]]], head: Lines) -> list[Heading]:
+        """From --columns; the last rows above the values, which may be names and then units; or the last comment."""
+        above = [(line, trimmed(cells)) for line, cells in above if not cells[0].endswith(":")]
+        above = [(line, cells) for line, cells in above if len(cells) == self._width]
         units = above.pop()[1] if above and is_units_row(above[-1][1]) else [""] * self._width
         line, names = above[-1] if above else (0, [])
-        if any(re.match(r"[-+−]?\d", name) for name in names):
+        if any(re.match(r"[-+−]?\d", name) for name in names) and not names_a_time(names):
             self._source.warn(line, f"{shown(' '.join(names))} is taken as a title, though it may be a damaged row")
+        elif len(names) == 2:
+            # Any title of two words has two cells, if blanks part them.
+            self.has_header = self._delimiter is not None or names_a_time(names)
+        comments = [text for line, text in head if line < self._first_line and is_comment(text, self._delimiter)]
+        if comments and not names:
+            names = trimmed(self._split(uncommented(comments[-1])))
         names = self._source.options.column_names or names
         headings = [read_heading(name) for name in names] if len(names) == self._width else [Heading("")] * self._width
         return [replace(each, unit=each.unit or unit_named(unit)) for each, unit in zip(headings, units, strict=True)]
@@ -110,18 +130,30 @@ class SeriesParser:
         text = self.settings.get(name, "")
         return NumberReader(self._source, delimiter=";").one(text, 1) if is_number(text) else None
 
-    def _time_reader(self, tag: str, heading: Heading) -> TimeReader | None:
-        """None where there are no tags, or they only count seconds or rows."""
-        if self._width == 1:
-            return None
-        if heading.role in ("mjd", "unix", "jd"):
-            return TimeReader(self._source, heading.role)
-        if is_time(tag):
-            return TimeReader(self._source, zone=heading.zone)
-        value = NumberReader(self._source, delimiter=";").one(tag, self._first_line)
-        if heading.role != "elapsed" and 15_020 <= value < 99_999:
-            return TimeReader(self._source, "mjd")
-        return TimeReader(self._source, "unix") if 3e8 <= value < 4.2e9 else None
+    def _settle_tags(self, tags: list[str], heading: Heading) -> None:
+        """From the first tags: whether they are dates, and if not, what they count."""
+        source, unit_s = self._source, self._tag_unit_s
+        if is_time(tags[0]):
+            self._times = TimeReader(source, zone=heading.zone)
+            return
+        reader = NumberReader(source, delimiter=";")
+        numbers = [reader.one(tag, self._first_line) for tag in tags if is_number(tag)] or [0.0]
+        steps = np.abs(np.diff(np.clip(numbers, -1e30, 1e30)))
+        step = float(np.quantile(steps[steps > 0], 0.25, method="lower")) if (steps > 0).any() else 1.0
+        may_be_days = unit_s == 86_400 or not (unit_s or _agree(step, source.options.tau0_s))
+        if heading.role in ("mjd", "jd"):
+            self._times = TimeReader(source, heading.role)
+        elif may_be_days and 15_020 <= numbers[0] < 99_999:
+            self._times = TimeReader(source, "mjd")
+        elif 3e11 <= numbers[0] < 4.2e12 and unit_s in (None, 1e-3):
+            self._times = TimeReader(source, "unix_ms")
+        elif heading.role == "unix" or (3e8 <= numbers[0] < 4.2e9 and unit_s in (None, 1)):
+            self._times = TimeReader(source, "unix")
+        elif unit_s is None and self.tau0_s and not _agree(step, self.tau0_s):
+            # They count rows, or hours.
+            self._tag_unit_s = self.tau0_s / step
+            if step != 1:
+                source.warn(None, f"the times have no unit and go up by {step:g}, which is taken as {self.tau0_s:g} s")
 
     @property
     def has_tags(self) -> bool:
@@ -170,7 +202,7 @@ class SeriesParser:
     def _tags(self, tags: Sequence[str], lines: Sequence[int]) -> Ints:
         if self._times:
             return self._times.column(tags, lines)
-        seconds = NumberReader(self._source, delimiter=";").column(tags, lines)
+        seconds = NumberReader(self._source, delimiter=";").column(tags, lines) * (self._tag_unit_s or 1)
         for at in np.flatnonzero(~(np.abs(seconds) < 1e10)).tolist():
             raise self._source.bad_row(lines[at], f"{shown(tags[at])} is not a time")
         return np.rint(seconds * SECOND_US).astype(np.int64)
@@ -179,13 +211,22 @@ class SeriesParser:
         zero = values == 0
         if len(values) and not self._seen_value:
             # Phase often starts from zero.
-            zero[0] &= (self._source.options.data or self.data) == "frequency"
+            zero[0] &= self.data == "frequency"
             self._seen_value = True
         if zero.any():
             message = "a zero is a gap in a Stable32 file, here and below; a true zero is written 1e-99"
             self._source.warn(lines[int(zero.argmax())], message, once="zero")
         values[zero] = np.nan
         values[values == STABLE32_ZERO] = 0.0
+
+
+def _unit_s(heading: Heading) -> float | None:
+    """The unit of the time tags, if their heading tells."""
+    if heading.unit:
+        return 10.0 ** (POWER_OF_TEN_TO_NS[heading.unit] - 9)
+    if match := _LONG_UNIT.search(heading.name):
+        return 60 if match[1] else 3600 if match[2] else 86_400
+    return 1 if heading.role in ("elapsed", "sod", "second") or unit_named(heading.name) == "s" else None
 
 
 def _is_row(cells: list[str]) -> bool:
@@ -209,7 +250,7 @@ def _are_decimal_commas(head: Lines, source: Source) -> bool:
 
 
 def read_series(path: Path, options: ReadOptions | None = None, summary: Summary | None = None) -> Series:
-    """Read a file of one column, or of a time and a value. Rows that the tags show to be missing become gaps."""
+    """Read a file of one column, or of a time and a value. Phase is in seconds, but under a table's header in ns."""
     source = Source(str(path), options or ReadOptions(), summary or Summary())
     head, chunks = peek(split_lines(read_text(path, source), source))
     parser = SeriesParser(head, source)
@@ -217,25 +258,38 @@ def read_series(path: Path, options: ReadOptions | None = None, summary: Summary
     values = np.concatenate([np.empty(0), *(part.values for part in parts)])
     if np.isnan(values).all():
         raise source.error(None, "there are no values, only gaps: check that this is the right file")
-    tau0_s = parser.tau0_s
-    tags = [part.time_us for part in parts if part.time_us is not None]
-    if tags and len(values) > 1:
+    times_s = None
+    if parser.has_tags:
+        time_us = np.concatenate([part.time_us for part in parts if part.time_us is not None])
         lines = np.concatenate([part.lines for part in parts])
-        values, step_s = _on_grid(np.concatenate(tags), values, lines, source)
-        # Tags that are no dates may count rows.
-        tau0_s = step_s if parser.has_dates and not _agree(step_s, tau0_s) else tau0_s or step_s
-    unit = source.options.unit or parser.unit
-    source.summary.found("Stable32" if has_stable32_header(head) else "series", *filter(None, [unit]))
-    return Series(-values if source.options.opposite_sign else values, tau0_s, parser.data, parser.unit)
+        kept = _once_each(time_us, values, lines, source)
+        values, times_s = values[kept], (time_us[kept] - time_us[kept[0]]) / SECOND_US
+    unit = parser.unit or ("ns" if parser.has_header else "s")
+    source.summary.found("Stable32" if has_stable32_header(head) else "series", unit)
+    _doubt_the_unit(values, unit, parser, source)
+    return Series(-values if source.options.opposite_sign else values, times_s, parser.tau0_s, parser.data, unit)
 
 
 def _agree(step_s: float, tau0_s: float | None) -> bool:
-    """Within what the rounding of time tags explains."""
-    return tau0_s is not None and abs(step_s - tau0_s) < 0.01 * tau0_s
+    """Within what the jitter of time tags explains."""
+    return tau0_s is not None and abs(step_s - tau0_s) < 0.25 * tau0_s
 
 
-def _on_grid(time_us: Ints, values: Floats, lines: Ints, source: Source) -> tuple[Floats, float]:
-    """The values in time order with NaN for each missing row, and the seconds between them."""
+def _doubt_the_unit(values: Floats, unit: str, parser: SeriesParser, source: Source) -> None:
+    known = values[~np.isnan(values)][:2000]
+    if np.abs(known).max() > 1e100 or len(known) < 2:
+        return
+    if parser.data == "frequency":
+        if abs(known.mean()) > 1000 * max(1, known.std()):
+            source.warn(None, "the values look like hertz but are taken as fractional frequency: give (f - f0) / f0")
+    elif parser.unit is None and unit == "ns":
+        doubt_nanoseconds(known, np.diff(known), source)
+    elif parser.unit is None and np.median(np.abs(np.diff(known))) > 1e-3:
+        source.warn(None, "the values are taken as seconds, yet change by milliseconds or more a row: pass --unit")
+
+
+def _once_each(time_us: Ints, values: Floats, lines: Ints, source: Source) -> Ints:
+    """The positions of one row for each time, in time order."""
     order = np.argsort(time_us, kind="stable")
     time_us, values, lines = time_us[order], values[order], lines[order]
     again = np.flatnonzero(np.diff(time_us) == 0) + 1
@@ -245,27 +299,6 @@ def _on_grid(time_us: Ints, values: Floats, lines: Ints, source: Source) -> tupl
             raise source.error(lines[at], f"line {lines[at - 1]} has another value for the same time: {cure}")
     dropped = again - 1 if source.options.duplicates == "last" else again
     source.summary.skip("repeated", len(dropped))
-    time_us, values, lines = np.delete(time_us, dropped), np.delete(values, dropped), np.delete(lines, dropped)
-    if len(values) < 2:
+    if len(order) - len(dropped) < 2:
         raise source.error(None, "all rows have the same time: check the first column")
-
-    steps_us = np.diff(time_us)
-    usual_us = np.quantile(steps_us, 0.25, method="lower")
-    usual_us = steps_us[np.abs(steps_us - usual_us) <= usual_us / 4].mean()
-    counts = np.rint(steps_us / usual_us)
-    for at in np.flatnonzero(
-        (counts == 0) | (np.abs(steps_us - counts * usual_us) > usual_us / 4 + counts * 1e-4 * usual_us)
-    ):
-        fault = f"this row is {steps_us[at] / 1e6:g} s after the last, and most are {usual_us / 1e6:g} s apart"
-        raise source.error(lines[at + 1], f"{fault}: give evenly spaced rows, or the values alone with --tau0")
-    if counts.sum() > min(_MOST_POINTS, 1000 * len(values) + 10**6):
-        raise source.error(lines[counts.argmax() + 1], "the gap before this row dwarfs the data: check its time")
-    grid = np.full(int(counts.sum()) + 1, np.nan)
-    grid[np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)] = values
-    return grid, _round_step((time_us[-1] - time_us[0]) / counts.sum(), np.ptp(steps_us[counts == 1]) / counts.sum())
-
-
-def _round_step(step_us: float, doubt_us: float) -> float:
-    """The roundest number of seconds that the jitter of the tags allows."""
-    rounded = (float(f"{step_us / SECOND_US:.{digits}g}") for digits in range(1, 18))
-    return next(step_s for step_s in rounded if abs(step_s * SECOND_US - step_us) <= doubt_us + 1e-9 * step_us)
+    return np.delete(order, dropped)

@@ -6,7 +6,7 @@ from paperclock.arrays import Floats, Ints
 from paperclock.epochs import SECOND_US, from_unix_us
 from paperclock.formats.numbers import shift_decimal
 from paperclock.formats.options import POWER_OF_TEN_TO_NS
-from paperclock.formats.rows import Clocks, Rows, lone_clock_name, make_rows, needed_reference, no_rows
+from paperclock.formats.rows import Clocks, Rows, lone_clock_name, make_rows, no_rows
 from paperclock.formats.series import Points, SeriesParser
 from paperclock.formats.source import Source
 from paperclock.formats.text import Lines
@@ -19,12 +19,20 @@ class Stable32Parser:
     def __init__(self, head: Lines, source: Source, clocks: Clocks) -> None:
         self._source = source
         series = self._series = SeriesParser(head, source)
-        self._is_frequency = (source.options.data or series.data) == "frequency"
-        self._unit = source.options.unit or series.unit or "s"
-        if series.tau0_s is None and (self._is_frequency or not series.has_tags):
-            raise source.error(None, "the file does not give the time between its values: pass it as --tau0 SECONDS")
+        self._is_frequency = series.data == "frequency"
+        self._unit = series.unit or "s"
+        reference = series.settings.get("reference") or source.options.reference
+        has_step = series.tau0_s is not None or (series.has_tags and not self._is_frequency)
+        lacking = {
+            "the time between its values": "" if has_step else "--tau0 SECONDS",
+            "when it begins": "" if series.has_dates or source.options.start else "--start 2026-03-01T12:00:00Z",
+            "its reference clock": "" if reference else "--reference NAME",
+        }
+        if flags := " ".join(filter(None, lacking.values())):
+            what = ", or ".join(what for what, flag in lacking.items() if flag)
+            raise source.error(None, f"the file does not give {what}: pass {flags}")
         self._start_us = 0 if series.has_dates else start_epoch(source, "the file has no dates")
-        self._a = clocks.reference(series.settings.get("reference") or needed_reference(source), source, 1)
+        self._a = clocks.reference(reference or "", source, 1)
         self._b = clocks.number(series.settings.get("clock") or lone_clock_name(source), source, 1)
         self._count = 0
         self._first_tag_us: int | None = None

@@ -1,14 +1,15 @@
 """The cells under one header, to readings."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from itertools import repeat
 
 import numpy as np
 
-from paperclock.arrays import Ints
+from paperclock.arrays import Floats, Ints
 from paperclock.epochs import SECOND_US
 from paperclock.formats.cells import from_text, trimmed
-from paperclock.formats.layout import ValueColumn, find_layout, unit_named
+from paperclock.formats.layout import ValueColumn, find_layout, settled_unit, unit_mentioned, unit_named
 from paperclock.formats.numbers import NumberReader, is_gap, is_number, shift_decimal
 from paperclock.formats.options import POWER_OF_TEN_TO_NS
 from paperclock.formats.rows import MOST_NAMES, SCALE_NAME, Clocks, Rows, make_rows, needed_reference, no_rows
@@ -51,27 +52,26 @@ class TableBody:
         self._numbers = NumberReader(source, values, head.dialect.delimiter)
         self._units = [self._unit(column, head.units.cells if head.units else []) for column in layout.values]
         name = "history" if layout.is_history else "wide table" if self.is_wide else "long table"
+        if layout.unit is not None:
+            # Each row has its own.
+            self._units, source.unit_assumed = [], False
         source.summary.found(name, *self._units)
+        for title in head.titles if source.unit_assumed else []:
+            if (unit := unit_mentioned(" ".join(title.cells))) not in (None, "ns"):
+                source.warn(title.line, f"this line speaks of {unit}, but the values are taken as ns: pass --unit")
 
     def _unit(self, column: ValueColumn, units_row: list[str]) -> str:
         below = unit_named(units_row[column.at]) if column.at < len(units_row) else None
-        named, given = column.unit or below, self._source.options.unit
-        if named and given and named != given:
-            self._source.warn(self.header.line, f"the header gives the unit as {named}, so --unit {given} is not used")
-        self._source.unit_assumed |= not (named or given)
-        return named or given or "ns"
+        unit = settled_unit(column.unit or below, self._source, self.header.line)
+        self._source.unit_assumed |= unit is None
+        return unit or "ns"
 
     def rows(self, columns: Columns, lines: Sequence[int]) -> Rows:
         if not lines:
             return no_rows()
         layout = self._layout
         epoch_us = self._epochs(columns, lines)
-        table_ns = np.column_stack(
-            [
-                shift_decimal(self._numbers.column(columns[column.at], lines), POWER_OF_TEN_TO_NS[unit])
-                for column, unit in zip(layout.values, self._units, strict=True)
-            ]
-        )
+        table_ns = self._values_ns(columns, lines)
         if layout.is_history:
             table_ns = 0.0 - table_ns
         if layout.status is not None:
@@ -93,6 +93,20 @@ class TableBody:
         row_of = np.nonzero(kept)[0]
         return make_rows(epoch_us[row_of], a[kept], b[kept], table_ns[kept], np.asarray(lines)[row_of])
 
+    def _values_ns(self, columns: Columns, lines: Sequence[int]) -> Floats:
+        values = [self._numbers.column(columns[column.at], lines) for column in self._layout.values]
+        if self._layout.unit is None:
+            powers = (POWER_OF_TEN_TO_NS[unit] for unit in self._units)
+            return np.column_stack(list(map(shift_decimal, values, powers)))
+        cells = np.array(columns[self._layout.unit])
+        for cell in dict.fromkeys(cells[~np.isnan(values[0])].tolist()):
+            its = cells == cell
+            if (unit := unit_named(cell)) is None:
+                raise self._source.bad_row(lines[its.argmax()], f"{shown(cell)} is not s, ms, us, ns or ps")
+            values[0][its] = shift_decimal(values[0][its], POWER_OF_TEN_TO_NS[unit])
+            self._source.summary.found("long table", unit)
+        return np.column_stack(values)
+
     def _references(self, columns: Columns, lines: Sequence[int]) -> Ints:
         if self._layout.a is None:
             name = SCALE_NAME if self._layout.is_history else needed_reference(self._source)
@@ -109,23 +123,40 @@ class TableBody:
         return self._clocks.numbers([name_of[cell] for cell in cells], self._source, lines)
 
     def _epochs(self, columns: Columns, lines: Sequence[int]) -> Ints:
-        parts = [columns[at] for at in self._layout.time]
-        cells = parts[0] if len(parts) == 1 else [_joined_time(each) for each in zip(*parts, strict=True)]
-        epoch_us = self._times.column(cells, lines)
-        if self._layout.second_of_day is None:
-            return epoch_us
-        seconds = np.array([seconds_of_day(cell) for cell in columns[self._layout.second_of_day]])
-        for day, second, line in zip(cells, seconds.tolist(), lines, strict=True):
+        layout = self._layout
+        parts = [columns[at] for at in layout.time]
+        if len(parts) == 2:
+            # ISO 8601's day of the year.
+            parts[1] = [day.strip().zfill(3) for day in parts[1]]
+        days = parts[0] if len(parts) == 1 else ["-".join(map(str.strip, each)) for each in zip(*parts, strict=True)]
+        if not layout.time_of_day:
+            return self._times.column(days, lines)
+        times = _times_of_day({role: columns[at] for role, at in layout.time_of_day.items()})
+        if layout.time_kind is None:
+            # An empty time must not pass for midnight.
+            joined = [f"{day.strip()} {time or '?'}" for day, time in zip(days, times, strict=True)]
+            return self._times.column(joined, lines)
+        seconds = np.array(list(map(seconds_of_day, times)))
+        for day, second, line in zip(days, seconds.tolist(), lines, strict=True):
             if re.search(r"[.,]0*[1-9]", day) or not second < 86_401:
                 raise self._source.bad_row(line, "the time is not a whole MJD and a time of day")
-        return np.asarray(epoch_us + np.rint(seconds * SECOND_US), np.int64)
+        return np.asarray(self._times.column(days, lines) + np.rint(seconds * SECOND_US), np.int64)
 
 
-def _joined_time(parts: Sequence[str]) -> str:
-    """From a date and a time, or from year, month, day, hour, minute and second."""
-    parts = [part.strip() for part in parts]
-    if len(parts) == 2:
-        # An empty time must not pass for midnight.
-        return f"{parts[0]} {parts[1] or '?'}"
-    hour, minute, second = (re.sub(r"^(\d)(?!\d)", r"0\1", part) for part in [*parts[3:], "0", "0", "0"][:3])
-    return f"{'-'.join(parts[:3])}T{hour}:{minute}:{second}"
+def _times_of_day(columns: Mapping[str, Sequence[str]]) -> list[str]:
+    """As 12:30:00, from the columns by their roles."""
+    if "time" in columns:
+        return [cell.strip() for cell in columns["time"]]
+    if "sod" in columns:
+        return list(map(_from_seconds, columns["sod"]))
+    parts = zip(*(columns.get(role, repeat("0")) for role in ("hour", "minute", "second")), strict=False)
+    return [":".join(re.sub(r"^(\d)(?!\d)", r"0\1", part.strip()) for part in each) for each in parts]
+
+
+def _from_seconds(cell: str) -> str:
+    match = re.fullmatch(r"(\d{1,5})(?:[.,](\d*))?", cell.strip(), re.ASCII)
+    if match is None:
+        return ""
+    # Second 86400 is a leap second, 23:59:60.
+    minutes = min(int(match[1]) // 60, 1439)
+    return f"{minutes // 60:02}:{minutes % 60:02}:{int(match[1]) - 60 * minutes:02}.{match[2] or 0}"

@@ -4,15 +4,11 @@ import re
 from dataclasses import dataclass, replace
 from itertools import pairwise
 
-from paperclock.formats.cells import COMMENT_MARKS, find_delimiter, is_comment, is_datum, is_time, split_cells, trimmed
+from paperclock.formats.cells import find_delimiter, is_comment, is_datum, is_time, split_cells, trimmed, uncommented
 from paperclock.formats.layout import names_a_time, unit_named
 from paperclock.formats.numbers import is_number
 from paperclock.formats.source import Source
 from paperclock.formats.text import Lines
-
-# Where blanks part the cells, they also fall within a time: "2026-03-01 12:00:00 PM UTC".
-_BLANK_AFTER_TIME = re.compile(r"(?<=:\d\d)([.,]\d+)? +(?=(?:[ap]m|utc|gmt|z|[+-]\d\d:\d\d)(?:\s|$))", re.IGNORECASE)
-_BLANK_AFTER_DATE = re.compile(r"(?<=\d)[ \t]+(?=\d\d?:\d\d)")
 
 
 @dataclass(frozen=True)
@@ -22,14 +18,11 @@ class Dialect:
     joins_date_and_time: bool = False
 
     def split(self, text: str) -> list[str]:
-        if self.delimiter is None and ":" in text:
-            text = _BLANK_AFTER_TIME.sub(r"\1", text)
-            text = _BLANK_AFTER_DATE.sub("T", text, count=1) if self.joins_date_and_time else text
-        return split_cells(text, self.delimiter)
+        return split_cells(text, self.delimiter, self.joins_date_and_time)
 
     def heading(self, line: int, text: str) -> "HeadLine":
         commented = is_comment(text, self.delimiter)
-        cells = self.split(text.strip().lstrip("".join(COMMENT_MARKS)) if commented else text)
+        cells = self.split(uncommented(text) if commented else text)
         return HeadLine(line, trimmed(cells), commented)
 
 

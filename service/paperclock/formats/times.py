@@ -2,6 +2,7 @@
 
 import math
 import re
+from calendar import isleap
 from collections.abc import Sequence
 from datetime import date, datetime, timedelta
 from zoneinfo import ZoneInfo
@@ -28,8 +29,9 @@ _MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct",
 _ALL_IN_UTC = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?\n)*+", re.ASCII)
 _OFFSET = r"(?:utc|gmt)? ?([+-])(\d\d?):?([0-5]\d)?"
 _CALENDAR = re.compile(
-    r"(?P<date>\d{8}|\d{1,4}[-/. ]+(?:\d\d?|[a-z]{3,9})[-/. ]+\d{1,4}|[a-z]{3,9}\.? \d\d?,? \d{4})"
-    r"(?:[t _,]+(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)? ?(?P<half>[ap]m)?)?"
+    r"(?P<date>\d{8}|\d{4}-\d{3}|\d{1,4}[-/. ]+(?:\d\d?|[a-z]{3,9})[-/. ]+\d{1,4}|[a-z]{3,9}\.? \d\d?,? \d{4})"
+    r"(?:(?:[t _,]+|(?<=\d{8}))"
+    r"(?P<hour>\d\d?):?(?P<minute>\d\d)(?::?(?P<second>\d\d)(?:[.,](?P<fraction>\d+))?)? ?(?P<half>[ap]m)?)?"
     rf" ?(?P<zone>z|utc|gmt|ut|{_OFFSET})?",
     re.ASCII,
 )
@@ -69,7 +71,7 @@ class TimeReader:
     def column(self, cells: Sequence[str], lines: Sequence[int]) -> Ints:
         if not cells:
             return np.empty(0, np.int64)
-        if self._kind or (is_number(cells[0]) and not re.fullmatch(r"(19|20)\d{6}", cells[0].strip())):
+        if self._kind or (is_number(cells[0]) and not re.fullmatch(r"(19|20)\d{6}(\d{6})?", cells[0].strip())):
             return self._from_numbers(self._numbers.column(cells, lines), cells, lines)
         quick = self._all_in_utc(cells)
         if quick is not None:
@@ -173,6 +175,11 @@ class TimeReader:
 
     def _day(self, text: str, line: int) -> date:
         parts = [text[:4], text[4:6], text[6:]] if text.isdigit() else re.findall(r"\w+", text)
+        if len(parts) == 2:
+            in_year, day_of_year = map(int, parts)
+            if not (1900 <= in_year < 2200 and 1 <= day_of_year <= 365 + isleap(in_year)):
+                raise self._source.bad_row(line, f"{shown(text)} is not a year and a day of it")
+            return date(in_year, 1, 1) + timedelta(day_of_year - 1)
         order = self._order
         if len(parts[0]) == 4 and parts[0].isdigit():
             order = "ymd"
@@ -202,15 +209,7 @@ def _order_shown(dates: set[str]) -> str | None:
     return orders.pop() if len(orders) == 1 else None
 
 
-def seconds_of_day(cell: str) -> float:
-    """A time of day beside an MJD, as 12:30:00 or as seconds; NaN if it is neither."""
-    match = re.fullmatch(
-        r"(?:(\d\d?):([0-5]\d)(?::([0-6]\d(?:\.\d+)?))?|(\d{1,5}(?:\.\d+)?))z?", _plain(cell), re.ASCII
-    )
-    if match is None:
-        return math.nan
-    return int(match[1] or 0) * 3600 + int(match[2] or 0) * 60 + float(match[3] or match[4] or 0)
-
-
-def _plain(cell: str) -> str:
-    return cell.strip().lower().replace(",", ".")
+def seconds_of_day(text: str) -> float:
+    """From 12:30:00 or 12:30; NaN for anything else."""
+    match = re.fullmatch(r"(\d\d?):([0-5]\d)(?::([0-6]\d(?:\.\d+)?))?z?", text.lower().replace(",", "."), re.ASCII)
+    return math.nan if match is None else int(match[1]) * 3600 + int(match[2]) * 60 + float(match[3] or 0)
