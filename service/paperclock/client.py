@@ -56,7 +56,7 @@ class Client:
             # A proxy from the environment would look for the service on its own loopback.
             trust_env=base.host not in ("127.0.0.1", "localhost", "::1"),
             # Plain HTTP has no use for certificates, which are slow to load. Redirects are never followed.
-            verify=base.scheme == "https",
+            verify=base.scheme == "https" and httpx.create_ssl_context(),
         )
 
     def close(self) -> None:

@@ -11,7 +11,7 @@ LIMITS = [
     ("/v1/scales", JSON, 1),
     ("/v1/scales/lab/readings", JSON, 1),
     ("/v1/scales/lab/steers", FILE, 1),
-    ("/v1/scales/lab/reprocessings", JSON, 8),
+    ("/v1/scales/lab/reprocessings", JSON, 1),
     ("/v1/scales/lab/readings/batch", JSON, 32),
     ("/v1/scales/lab/readings/batch", FILE, 256),
 ]

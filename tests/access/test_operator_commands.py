@@ -9,7 +9,7 @@ import pytest
 import typer
 
 from paperclock.cli.main import build_app
-from paperclock.errors import ConflictError, InputError, PaperclockError
+from paperclock.errors import InputError, PaperclockError
 from tests.access.guarded import CLOCKS, readings
 
 COMMAND = typer.main.get_command(build_app())
@@ -101,8 +101,7 @@ def test_advice_is_applied_once(run):
     assert run("steers --json") == []
     advice = run("advice --apply --json")
     assert advice["steer"]["size_ns_per_day"] == advice["rate_ns_per_day"] > 0
-    with pytest.raises(ConflictError, match="already"):
-        run("advice --apply")
+    assert run("advice --apply --json")["steer"] is None
     assert len(run("steers --json")) == 1
 
 

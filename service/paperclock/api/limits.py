@@ -25,8 +25,8 @@ class Limit:
 
 
 BODY = Limit(MIB, "a body", "send less, or post many epochs to /readings/batch")
-# Less than a batch, because it is parsed whole.
-REPROCESSING = Limit(8 * MIB, "a reprocessing", "bring the late readings in several, each from the scale before")
+# No more than any body, because it is parsed whole, into thirty times its size.
+REPROCESSING = Limit(MIB, "a reprocessing", "bring the late readings in several, each from the scale before")
 JSON_BATCH = Limit(32 * MIB, "a JSON batch", "send it in parts, or use `paperclock import`")
 FILE = Limit(256 * MIB, "a file", "compress it, send it in parts, or use `paperclock import`")
 

@@ -7,11 +7,12 @@ import typer
 from paperclock.cli.printing import AsJson, cell, print_json, print_result, print_rows
 from paperclock.cli.remote import From, Scale, To, as_epoch, given, remote
 from paperclock.cli.steering import send_once, told
-from paperclock.errors import ConflictError
+from paperclock.cli.terminal import note
 
 if TYPE_CHECKING:
     from paperclock.client import Client
 
+_ROUNDING_NS_PER_DAY = 1e-9
 _COLUMNS = {
     "source": "",
     "epoch": "",
@@ -71,7 +72,7 @@ def comparisons(
 def advice(
     client: "Client",
     source: Annotated[str | None, typer.Option(metavar="NAME", help="By default the scale's steering_source.")] = None,
-    apply: Annotated[bool, typer.Option("--apply", help="Make the steer, unless this epoch has one already.")] = False,
+    apply: Annotated[bool, typer.Option("--apply", help="Make the steer. Twice is the same as once.")] = False,
     scale: Scale = "",
     as_json: AsJson = False,
 ) -> None:
@@ -80,17 +81,17 @@ def advice(
     if not as_json:
         for line in _explained(advised):
             print(cell(line), flush=True)
-    steer = _apply(client, scale, advised) if apply and advised["rate_ns_per_day"] else None
+    steer = _apply(client, scale, advised) if apply else None
     if as_json:
         print_json(advised | {"steer": steer})
     elif steer:
         print(cell(told(steer)))
 
 
-def _apply(client: "Client", scale: str, advised: dict[str, Any]) -> dict[str, Any]:
-    # The gains are for one steer an interval, so a second on top of the first would overshoot.
-    if client.steers(scale, start=advised["epoch"], end=advised["epoch"]):
-        raise ConflictError("the scale has been steered at this epoch already: wait, or use `paperclock steer`")
+def _apply(client: "Client", scale: str, advised: dict[str, Any]) -> dict[str, Any] | None:
+    if abs(advised["rate_ns_per_day"]) < _ROUNDING_NS_PER_DAY:
+        note("There is nothing to steer.")
+        return None
     reason = f"as advised, towards {advised['source']}"
     return send_once(lambda: client.steer(scale, rate_ns_per_day=advised["rate_ns_per_day"], reason=reason))
 

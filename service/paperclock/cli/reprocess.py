@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 _LOOK_EVERY_S = 0.3
 # No request that the service takes holds as many.
-_MOST_LATE_READINGS = 1_000_000
+_MOST_LATE_READINGS = 200_000
 _COLUMNS = {"id": "d", "status": "", "progress": ".0%", "actor": "", "created": "", "error": ""}
 
 
@@ -116,6 +116,6 @@ def _late_readings(paths: list[Path], options: ReadOptions) -> list[dict[str, An
     say_what_was_read(summary)
     for chunk in chunks:
         if (count := count + len(chunk.a)) > _MOST_LATE_READINGS:
-            raise TooLargeError("that is too many late readings: import them, with the others, into a new scale")
+            raise TooLargeError("that is too many late readings: bring them in several reprocessings")
         epochs += (as_json(chunk, at) for at in range(len(chunk)))
     return epochs

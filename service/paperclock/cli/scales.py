@@ -33,7 +33,7 @@ def list_scales(client: "Client", as_json: AsJson = False) -> None:
 @remote
 def create(
     client: "Client",
-    name: Annotated[str | None, typer.Argument(metavar="[NAME]", help="By default, the name in the config.")] = None,
+    name: Annotated[str | None, typer.Argument(metavar="NAME", help="By default, the name in the config.")] = None,
     config: Annotated[Path | None, typer.Option(metavar="TOML", help="The scale's settings and clocks.")] = None,
     as_json: AsJson = False,
 ) -> None:
@@ -67,7 +67,7 @@ def change(
     name: ScaleName,
     assignments: Annotated[
         list[str] | None,
-        typer.Argument(metavar="[SETTING=VALUE]...", help="Such as threshold=5, auto_steer=true or max_weight=null."),
+        typer.Argument(metavar="SETTING=VALUE", help="Such as threshold=5, auto_steer=true or max_weight=null."),
     ] = None,
     config: Annotated[
         Path | None, typer.Option(metavar="TOML", help="Settings to change, such as a [linearity] table.")

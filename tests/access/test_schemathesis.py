@@ -1,0 +1,63 @@
+"""Requests generated from the OpenAPI document: none may give a 5xx, and every answer must fit its schema."""
+
+import itertools
+import math
+import os
+import subprocess
+import sys
+
+from paperclock.definitions import Settings
+from paperclock.ensemble.advice import Point, advise
+from paperclock.epochs import DAY_US
+from tests.access.guarded import bearer, guarded_service
+
+CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
+SHORT = "--phases examples,fuzzing --max-examples 8 --seed 1"
+# Mostly things that exist, or nearly every answer would be a 404. Removal has a clock of its own, to spare the others.
+CONFIG = """
+[dictionaries]
+scales.values = ["lab"]
+clocks.values = ["A", "B", "C", "D"]
+numbers.values = [1, 2, 3]
+
+[parameters]
+"path.scale" = { dictionary = "scales", probability = 0.9 }
+"path.clock" = { dictionary = "clocks", probability = 0.8 }
+"path.id" = { dictionary = "numbers", probability = 0.7 }
+"path.entry" = { dictionary = "numbers", probability = 0.5 }
+"path.sequence" = { dictionary = "numbers", probability = 0.5 }
+
+[[operations]]
+include-operation-id = "remove_clock"
+parameters = { "path.clock" = "spare" }
+"""
+
+
+def test_generated_requests(sqlite_database, tmp_path):
+    (tmp_path / "schemathesis.toml").write_text(CONFIG)
+    with guarded_service(sqlite_database, max_queued_jobs=1000) as served:
+        # Those of the document's examples, too.
+        for name in ("spare", "H1", "H2", "Cs1"):
+            served.client.add_clock("lab", name, type="maser")
+        for mjd in (60005, 60010, 60015):
+            served.client.compare("lab", mjd=mjd, offset_ns=3.0)
+        command = [
+            *(sys.executable, "-m", "schemathesis.cli", "run", f"{served.url}/openapi.json"),
+            *("--header", f"Authorization: Bearer {served.keys['operator']}", "--checks", CHECKS),
+            *os.environ.get("PAPERCLOCK_TEST_SCHEMATHESIS", SHORT).split(),
+            *("--generation-database", "none", "--no-shrink", "--no-color", "--request-timeout", "120"),
+            # A stream never ends.
+            *("--exclude-path-regex", "/stream$"),
+        ]
+        done = subprocess.run(command, capture_output=True, text=True, cwd=tmp_path, timeout=1200)
+        assert done.returncode == 0, done.stdout + done.stderr
+        answered = served.http.get("/metrics", headers=bearer(served.keys["reader"])).text
+    # The requests got past the key and the names.
+    for route, status in (("history", 200), ("readings", 201), ("clocks/{clock}/adjustments", 201)):
+        assert f'route="/v1/scales/{{scale}}/{route}",status="{status}"' in answered
+
+
+def test_advice_has_an_uncertainty_however_unequal_those_of_the_comparisons():
+    for sigmas_ns in itertools.product([1e-9, 1.0, 3e11], repeat=4):
+        points = [Point(day * DAY_US, 3.0, sigma) for day, sigma in zip((0, 5, 11, 18), sigmas_ns, strict=True)]
+        assert 0 < advise(points, [], Settings(), 40 * DAY_US).predicted_offset_sigma_ns < math.inf, sigmas_ns
