@@ -28,7 +28,7 @@ BODY = Limit(MIB, "a body", "send less, or post many epochs to /readings/batch")
 # No more than any body, because it is parsed whole, into thirty times its size.
 REPROCESSING = Limit(MIB, "a reprocessing", "bring the late readings in several, each from the scale before")
 JSON_BATCH = Limit(32 * MIB, "a JSON batch", "send it in parts, or use `paperclock import`")
-FILE = Limit(256 * MIB, "a file", "compress it, send it in parts, or use `paperclock import`")
+FILE = Limit(256 * MIB, "a file", "send it in parts, or use `paperclock import`")
 
 _ROOMY = re.compile(r"/v1/scales/[^/]+/(readings/batch|reprocessings)")
 
