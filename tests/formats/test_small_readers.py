@@ -93,11 +93,20 @@ def test_an_empty_row_among_untagged_values_is_pointed_out(saved):
     assert ["line 2: an empty row" in warning for warning in summary.warnings] == [True]
 
 
-@pytest.mark.parametrize("content", ["1.5x\n2.5\n3.5\n", "t,x\n0,oops\n1,2.5\n2,3.5\n"])
+@pytest.mark.parametrize("content", ["1.5x\n2.5\n3.5\n", "0,oops\n1,2.5\n2,3.5\n"])
 def test_a_damaged_first_row_does_not_pass_silently_for_a_title(saved, content):
     summary = Summary()
     assert read_series(*saved(content), summary=summary).values.tolist() == [2.5, 3.5]
     assert "may be a damaged row" in summary.warnings[0]
+
+
+@pytest.mark.parametrize("top", ["mjd,x_ps\n61100,#DIV/0!", "mjd,x_ps\nx1100,0.5", "mjd,x\n-,ps\n61100,inf"])
+def test_a_damaged_first_row_does_not_hide_the_header(saved, top):
+    paths = saved(top + "\n61101,1.5\n61102,2.5\n")
+    with pytest.raises(InputError, match="--skip-bad-rows"):
+        read_series(*paths)
+    series = read_series(*paths, ReadOptions(skip_bad_rows=True))
+    assert (series.values.tolist(), series.times_s.tolist(), series.unit) == ([1.5, 2.5], [0, 86400], "ps")
 
 
 @pytest.mark.parametrize("top", ["mjd,phase\n-,ps\n", "mjd,phase_ps\n", "# mjd,phase [picoseconds]\n"])

@@ -12,7 +12,7 @@ from paperclock.ensemble.scale import advance
 from paperclock.ensemble.state import create
 from paperclock.epochs import SECOND_US, parse_epoch
 from paperclock.fields import validate
-from paperclock.instruments.windows import reduce_readings
+from paperclock.instruments.windows import WindowReducer
 from paperclock.readings import Readings, concatenate
 from tests.instruments import examples
 from tests.instruments.examples import csv
@@ -90,7 +90,7 @@ def test_a_step_inside_a_window_reaches_the_scale_as_one_time_step():
     table_ns = -clocks_ns(seconds) + np.random.default_rng(3).normal(0, 0.02, (len(seconds), 4))
     table_ns[seconds >= 3 * 3600 + 25, 2] -= 5
     table_ns[5000, 1] = 1e6
-    readings = concatenate(list(reduce_readings([logged(seconds, table_ns)], 60 * SECOND_US)))
+    readings = concatenate(list(WindowReducer(60 * SECOND_US).reduce([logged(seconds, table_ns)])))
     results = run(readings, reading_noise_ns=0.02 * (21 / 16 / 60) ** 0.5, threshold=5)
     found = [(event.kind, event.clock, event.size_ns) for event in results.events if event.kind != "suspect"]
     assert found == [("time_step", "H3", approx(5, abs=0.02))]

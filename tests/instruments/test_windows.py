@@ -10,13 +10,17 @@ from paperclock.epochs import SECOND_US, format_epoch, parse_epoch
 from paperclock.errors import InputError, TooLargeError
 from paperclock.instruments import windows
 from paperclock.instruments.burst import reduce_bursts
-from paperclock.instruments.windows import WindowReducer, reduce_readings
+from paperclock.instruments.windows import WindowReducer
 from paperclock.readings import Readings, concatenate
 
 START_US, MINUTE_US = parse_epoch("2026-03-01T12:00:00Z"), 60 * SECOND_US
 NOISE_NS = 0.02
 # Five times the noise of a minute's value, which is √(1.3/60) of a reading's.
 CLOSE_NS = 0.015
+
+
+def reduce_readings(chunks, window_us, **options):
+    return WindowReducer(window_us, **options).reduce(chunks)
 
 
 def truth_ns(seconds):

@@ -35,6 +35,7 @@ _TIME_ROLES = ("epoch", "date", "time", "mjd", "jd", "unix", "elapsed", "year")
 _UNIT = r"([muµμnp]?s(?:ecs?)?|(?:milli|micro|nano|pico)?seconds)"
 # A bare "(US)" or "UTC(PS)" is part of a name, so there the unit must be in lower case.
 _UNIT_AT_END = re.compile(rf"(.+?)(?:\s*\({_UNIT}\)|(?i:\s+\({_UNIT}\)|\s*\[{_UNIT}\]|(?:_|\s*/\s*| in ){_UNIT}))")
+_WIDE_BRACKETS = str.maketrans("（）［］", "()[]")
 _UNIT_IN_TEXT = re.compile(rf"(?:(?i:\bunits?)\s*[:=]?\s*|\bin |[(\[]){_UNIT}\b")
 _NO_TIME_UNIT = re.compile(r".*(?:[(\[](?:°\s?[CF]|deg ?C|[kM]?Hz|m?V|%|%? ?RH|hPa|mbar|dBm)[)\]]| [(\[][CK][)\]])")
 _PAIR = re.compile(r"(.+?)(?:_minus_| minus | [-−] )(.+)", re.IGNORECASE)
@@ -81,7 +82,7 @@ def read_heading(cell: str) -> Heading:
     if len(cell) > LONGEST_NAME:
         return Heading(cell)
     name, unit = cell, None
-    if match := _UNIT_AT_END.fullmatch(name):
+    if match := _UNIT_AT_END.fullmatch(name.translate(_WIDE_BRACKETS)):
         name, unit = match[1], unit_named(next(filter(None, match.groups()[1:])))
     word = re.sub(r"[\s_()\[\]/:.-]", "", name.casefold())
     if cell in ("", "-", "#"):

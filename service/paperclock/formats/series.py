@@ -67,6 +67,7 @@ class SeriesParser:
         first = next((at for at, (_, cells) in enumerate(rows) if _is_row(cells)), None)
         if first is None:
             raise source.no_rows("there are no rows of values, alone or after a time: check the file, or pass --format")
+        first = _below_the_header(rows, first)
         self._first_line = rows[first][0]
         # A delimiter after every value makes no second column, unless a header names one.
         is_headed = self._delimiter is not None and first > 0 and len(trimmed(rows[first - 1][1])) == 2
@@ -133,7 +134,7 @@ class SeriesParser:
     def _settle_tags(self, tags: list[str], heading: Heading) -> None:
         """From the first tags: whether they are dates, and if not, what they count."""
         source, unit_s = self._source, self._tag_unit_s
-        if is_time(tags[0]):
+        if any(map(is_time, tags[:5])):
             self._times = TimeReader(source, zone=heading.zone)
             return
         reader = NumberReader(source, delimiter=";")
@@ -231,6 +232,20 @@ def _unit_s(heading: Heading) -> float | None:
 
 def _is_row(cells: list[str]) -> bool:
     return all(is_datum(cell) or is_gap(cell) for cell in cells) and (len(cells) == 1 or any(map(is_datum, cells)))
+
+
+def _below_the_header(rows: list[tuple[int, list[str]]], first: int) -> int:
+    """Where the rows begin. Those between a header and the `first` sound one are damaged, and are no titles."""
+    for at in range(first - 1, max(first - 20, -1), -1):
+        cells = trimmed(rows[at][1])
+        if cells[0].endswith(":"):
+            break
+        is_known = any(each.role or each.unit or _FREQUENCY.fullmatch(each.name) for each in map(read_heading, cells))
+        if (is_known or is_units_row(cells)) and len(cells) <= 2 and not any(map(is_datum, cells)):
+            return at + 1
+        if len(cells) != len(trimmed(rows[first][1])) or not any(re.match(r"[-+−#]?[\d.]|#", cell) for cell in cells):
+            break
+    return first
 
 
 def _are_decimal_commas(head: Lines, source: Source) -> bool:

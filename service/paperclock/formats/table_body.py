@@ -150,7 +150,11 @@ def _times_of_day(columns: Mapping[str, Sequence[str]]) -> list[str]:
     if "sod" in columns:
         return list(map(_from_seconds, columns["sod"]))
     parts = zip(*(columns.get(role, repeat("0")) for role in ("hour", "minute", "second")), strict=False)
-    return [":".join(re.sub(r"^(\d)(?!\d)", r"0\1", part.strip()) for part in each) for each in parts]
+    return [":".join(map(_two_digits, each)) for each in parts]
+
+
+def _two_digits(cell: str) -> str:
+    return re.sub(r"^(\d)(?!\d)", r"0\1", re.sub(r"[.,]0*$", "", cell.strip()))
 
 
 def _from_seconds(cell: str) -> str:

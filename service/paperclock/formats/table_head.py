@@ -60,7 +60,10 @@ def find_head(lines: Lines, source: Source) -> TableHead:
             break
         above += [each] if each.cells else []
     else:
-        raise source.no_rows("there are no rows of readings: check the file, or pass --format")
+        # curl -d takes the line ends out.
+        is_run_on = len(lines) == 1 and sum(map(is_number, dialect.split(lines.texts[0]))) > 1
+        cure = "it is all one line (with curl, use --data-binary)" if is_run_on else "check the file, or pass --format"
+        raise source.no_rows(f"there are no rows of readings: {cure}")
 
     joining = replace(dialect, joins_date_and_time=True)
     header = _choose_header(above, len(trimmed(joining.split(text))), len(dialect.split(text)), dialect, source)

@@ -106,7 +106,7 @@ class WindowReducer:
         return concatenate([])
 
     def reduce(self, chunks: Iterable[Readings]) -> Iterator[Readings]:
-        """Push every chunk and finish, yielding only blocks that hold an epoch."""
+        """Push every chunk and finish. Memory is bounded by one chunk and one window."""
         for chunk in chunks:
             if len(reduced := self.push(chunk)):
                 yield reduced
@@ -162,10 +162,3 @@ class WindowReducer:
         self.tally.unusable += unusable
         self.tally.wild += len(kept) - used - unusable
         return reduced
-
-
-def reduce_readings(
-    chunks: Iterable[Readings], window_us: int, *, wrap_ns: float | None = None, complete: bool = False
-) -> Iterator[Readings]:
-    """Chunks in time order, as one epoch a window. Memory is bounded by one chunk and one window."""
-    return WindowReducer(window_us, wrap_ns=wrap_ns, complete=complete).reduce(chunks)
