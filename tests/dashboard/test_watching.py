@@ -76,6 +76,17 @@ def test_a_thinned_history_keeps_a_spike_of_one_epoch(served, visit):
         assert hour(1777) in [row["epoch"] for row in kept]
 
 
+def test_a_frequency_step_is_taken_out_by_its_true_size_and_not_its_logged_one(served, visit):
+    scale = new_scale(served, epochs(900, [Fault("frequency_step", "Cs 1", 450, 200.0)]))
+    (logged,) = served.client.events(scale, clock="Cs 1", kind="frequency_step")
+    assert abs(logged["size_ns_per_day"] - 200) > 3
+    dashboard = visit(served, scale=scale, span="all")
+    dashboard.plotted("Cs 1", hour(899))
+    drawn = dashboard.call("record", "(m) => m.rowsToDraw().get('Cs 1').map((row) => row.offset_ns)")
+    # The clock's true rate is 0. White FM of 2.5 ns blurs a change between two 19-day means by 0.9 ns/day.
+    assert abs((drawn[-1] - drawn[450]) - (drawn[449] - drawn[0])) / 18.75 < 1.5
+
+
 def test_an_import_is_not_streamed_epoch_by_epoch(served, visit):
     readings = epochs(3000)
     scale = new_scale(served, readings[:5], **NEVER_STALE)
@@ -157,11 +168,14 @@ def test_a_mangled_address_falls_back_or_says_what_is_wrong(served, visit):
     expect(visit(served, scale="gone").page.locator("#welcome")).to_contain_text("There is no scale called gone")
 
 
-def test_it_works_under_a_proxys_prefix(served, visit):
-    scale = new_scale(served, epochs(25), **NEVER_STALE)
+def test_it_works_behind_a_proxy_with_a_prefix_that_holds_back_the_stream(served, visit):
+    readings = epochs(26)
+    scale = new_scale(served, readings[:25], **NEVER_STALE)
     dashboard, prefix, strays = visit(served, go=False), f"{served.url}/clock-room/", []
 
     def proxy(route):
+        if "/stream" in route.request.url:
+            return None
         if route.request.url.startswith(prefix):
             return route.continue_(url=route.request.url.replace("/clock-room/", "/"))
         strays.append(route.request.url)
@@ -169,6 +183,10 @@ def test_it_works_under_a_proxys_prefix(served, visit):
 
     dashboard.page.route("**/*", proxy)
     dashboard.go("/clock-room/", scale=scale).plotted("H1", hour(24))
+    served.client.add_reading(scale, readings[25])
+    dashboard.look_again()
+    dashboard.look_again()
+    dashboard.plotted("H1", hour(25))
     dashboard.press("Rates")
     assert dashboard.page.url.startswith(prefix)
     assert dashboard.page.get_by_role("link", name="API").evaluate("link => link.href") == f"{prefix}docs"

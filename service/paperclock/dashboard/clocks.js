@@ -56,8 +56,10 @@ function totalsOf({ chi_square, degrees_of_freedom, scale_sigma_ns, steer_ns }) 
   return [
     chi_square != null && `χ²(${degrees_of_freedom}) = ${fixed(chi_square, 1)}`,
     scale_sigma_ns != null && `scale ± ${significant(scale_sigma_ns, 2)} ns of ideal time`,
-    steer_ns && `steers sum to ${signed(steer_ns)} ns`,
-  ].filter(Boolean).join(" · ");
+    steer_ns && `steered ${signed(steer_ns)} ns`,
+  ]
+    .filter(Boolean)
+    .join(" · ");
 }
 
 export function startClocks() {
@@ -85,7 +87,10 @@ export function startClocks() {
     const names = lab.clocks.map(({ name }) => name);
     if (names.join("/") !== [...rows.keys()].join("/")) {
       rows = new Map(names.map((name) => [name, rows.get(name) ?? newRow(name)]));
-      fill(body, [...rows.values()].map(({ node }) => node));
+      fill(
+        body,
+        [...rows.values()].map(({ node }) => node),
+      );
     }
     const shown = plotted();
     const topWeight = Math.max(1e-9, ...lab.clocks.map(({ weight }) => weight ?? 0));

@@ -18,8 +18,16 @@ function periodogram({ frequency, cumulative, limit, largest_departure }) {
   const height = (departure) => 0.5 + departure / (2 * reach);
   return picture(
     "Integrated periodogram less that of white noise, with its 5% limits",
-    [limit, -limit].map((level) => path("expected", [[0, height(level)], [1, height(level)]])),
-    path("found", frequency.map((each, index) => [2 * each, height(cumulative[index] - 2 * each)])),
+    [limit, -limit].map((level) =>
+      path("expected", [
+        [0, height(level)],
+        [1, height(level)],
+      ]),
+    ),
+    path(
+      "found",
+      frequency.map((each, index) => [2 * each, height(cumulative[index] - 2 * each)]),
+    ),
   );
 }
 
@@ -29,7 +37,10 @@ function histogram({ counts, expected }) {
   return picture(
     "Histogram of the residuals, with the Gaussian",
     path("bars", [[0, 0], ...tops, [1, 0]]),
-    path("expected", expected.map((count, bin) => [(bin + 0.5) / counts.length, count / top])),
+    path(
+      "expected",
+      expected.map((count, bin) => [(bin + 0.5) / counts.length, count / top]),
+    ),
   );
 }
 
@@ -47,7 +58,11 @@ function card(series) {
     element("figcaption", {}, element("b", {}, `${series.reference} − ${series.clock}`), " ", verdict),
     periodogram(series.periodogram),
     histogram(series.histogram),
-    element("dl.caption", {}, measures.map(([label, text]) => element("div", {}, element("dt", {}, label), element("dd", {}, text)))),
+    element(
+      "dl.caption",
+      {},
+      measures.map(([label, text]) => element("div", {}, element("dt", {}, label), element("dd", {}, text))),
+    ),
   );
 }
 

@@ -43,7 +43,11 @@ export function openDialog({ title, intro, fields, preview, action, others, subm
   for (const field of fields) {
     const input = inputFor(field);
     const parts = field.kind === "tick" ? [input, field.label] : [element("span", {}, field.label), input];
-    rows.set(field.name, { field, input, node: element(`label.${field.kind ?? "text"}`, { hidden: field.hidden }, parts) });
+    rows.set(field.name, {
+      field,
+      input,
+      node: element(`label.${field.kind ?? "text"}`, { hidden: field.hidden }, parts),
+    });
   }
   const values = () => Object.fromEntries([...rows].map(([name, { field, input }]) => [name, valueOf(field, input)]));
   const reveal = (name, shown = true) => (rows.get(name).node.hidden = !shown);
@@ -81,10 +85,20 @@ export function openDialog({ title, intro, fields, preview, action, others, subm
     { oninput, onsubmit },
     element("h2", {}, title),
     intro && element("p.quiet", {}, intro),
-    element("div.fields", {}, [...rows.values()].map(({ node }) => node)),
+    element(
+      "div.fields",
+      {},
+      [...rows.values()].map(({ node }) => node),
+    ),
     outlook,
     error,
-    element("footer", {}, element("span", {}, others), button("Cancel", () => dialog.close()), confirm),
+    element(
+      "footer",
+      {},
+      element("span", {}, others),
+      button("Cancel", () => dialog.close()),
+      confirm,
+    ),
   );
   const dialog = element("dialog", { "aria-label": title, onclose: () => dialog.open || dialog.remove() }, form);
 

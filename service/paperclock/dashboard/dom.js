@@ -51,7 +51,10 @@ export function menu(label, choose, node = element("select", { "aria-label": lab
   function show(value, choices) {
     if (shown === JSON.stringify([value, choices])) return;
     shown = JSON.stringify([value, choices]);
-    fill(node, choices.map(([each, text]) => element("option", { value: each }, text)));
+    fill(
+      node,
+      choices.map(([each, text]) => element("option", { value: each }, text)),
+    );
     node.value = value;
   }
   return { node, show };

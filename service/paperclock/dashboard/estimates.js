@@ -22,9 +22,23 @@ export function estimatesTable({ clocks, pair }) {
   const isUsed = (name) => rows.some((row) => !row[name].fixed || row[name].estimate);
   const columns = Object.keys(PARAMETERS).filter(isUsed);
   const heading = (kind, [label, unit]) => element(kind, { scope: "col" }, label, " ", element("small", {}, unit));
-  const headings = [heading("th", ["Clock", "95% intervals"]), columns.map((name) => heading("th.number", PARAMETERS[name]))];
-  const line = (row) => element("tr", {}, element("th", { scope: "row" }, row.name), columns.map((name) => cell(row[name])));
-  const table = element("table", {}, element("thead", {}, element("tr", {}, headings)), element("tbody", {}, rows.map(line)));
+  const headings = [
+    heading("th", ["Clock", "95% intervals"]),
+    columns.map((name) => heading("th.number", PARAMETERS[name])),
+  ];
+  const line = (row) =>
+    element(
+      "tr",
+      {},
+      element("th", { scope: "row" }, row.name),
+      columns.map((name) => cell(row[name])),
+    );
+  const table = element(
+    "table",
+    {},
+    element("thead", {}, element("tr", {}, headings)),
+    element("tbody", {}, rows.map(line)),
+  );
   return element("div.scroll", {}, table);
 }
 
@@ -38,5 +52,9 @@ function testText(test) {
 export function modelNotes({ tests, notes, reading_noise_ns: noise }) {
   const reading = `Reading noise: ${significant(noise.estimate)} ns${noise.fixed ? ", held" : ""}.`;
   const texts = [reading, ...tests.map(testText), ...notes];
-  return element("ul", {}, texts.map((text) => element("li", {}, text)));
+  return element(
+    "ul",
+    {},
+    texts.map((text) => element("li", {}, text)),
+  );
 }

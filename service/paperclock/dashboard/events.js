@@ -41,8 +41,14 @@ export function startEvents() {
       if (name) named.add(name);
     }
     clocks.show(view.event_clock, [["", "all clocks"], ...[...named].map((name) => [name, name])]);
-    kinds.show(view.event_kind, [["", "all kinds"], ...[...FOUND, ...COMMANDED].map((kind) => [kind, kind.replace("_", " ")])]);
-    fill(list, events.slice(0, limit).map((event) => eventItem(event)));
+    kinds.show(view.event_kind, [
+      ["", "all kinds"],
+      ...[...FOUND, ...COMMANDED].map((kind) => [kind, kind.replace("_", " ")]),
+    ]);
+    fill(
+      list,
+      events.slice(0, limit).map((event) => eventItem(event)),
+    );
     none.hidden = events.length > 0;
     older.hidden = events.length <= limit;
   }
@@ -58,7 +64,10 @@ export function startEvents() {
   };
   const older = button("Older", () => showUpTo(4 * limit), { hidden: true });
   panel.firstElementChild.append(element("span.grow"), clocks.node, kinds.node);
-  panel.append(error, element("div.scroll", { tabindex: 0, role: "group", "aria-label": "Event list" }, list, none, older));
+  panel.append(
+    error,
+    element("div.scroll", { tabindex: 0, role: "group", "aria-label": "Event list" }, list, none, older),
+  );
 
   on("events", update.soon);
   on("reconnected", update.now);

@@ -60,7 +60,9 @@ function changesTable({ clocks }) {
     const cell = (level) => element("td.number", {}, [...new Set(change(level))].join(" → "));
     return applied ? element("tr", {}, element("th", { scope: "row" }, clock.name), Object.keys(LEVELS).map(cell)) : [];
   });
-  const headings = Object.values(LEVELS).map(([label, unit]) => element("th.number", {}, label, element("small", {}, unit)));
+  const headings = Object.values(LEVELS).map(([label, unit]) =>
+    element("th.number", {}, label, element("small", {}, unit)),
+  );
   const head = element("thead", {}, element("tr", {}, element("th", {}, "Clock"), headings));
   return element("div.scroll", {}, element("table", {}, head, element("tbody", {}, rows)));
 }
@@ -112,7 +114,13 @@ export function startFit() {
   const stop = button("Stop…", () => openCancel(newest, update.now));
   const apply = button("Apply…", () => openApply(fit));
   progress.hidden = stop.hidden = apply.hidden = true;
-  panel.firstElementChild.append(summary, progress, stop, apply, button("Run a fit…", () => openRun(update.now)));
+  panel.firstElementChild.append(
+    summary,
+    progress,
+    stop,
+    apply,
+    button("Run a fit…", () => openRun(update.now)),
+  );
   panel.append(error, body);
 
   on("reconnected", update.now);

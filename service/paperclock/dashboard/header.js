@@ -21,9 +21,15 @@ export function startHeader() {
     setText(byId("theme"), `Theme: ${theme}`);
     times.show(chosen("time", TIME_FORMS));
     scales.node.hidden = !lab.scales.length;
-    scales.show(view.scale, lab.scales.map(({ name }) => [name, name]));
+    scales.show(
+      view.scale,
+      lab.scales.map(({ name }) => [name, name]),
+    );
     byId("key").hidden = !lab.access?.keys_required && !hasKey();
-    setText(byId("key"), lab.access?.name && lab.link !== "locked" ? `${lab.access.name} (${lab.access.role})` : "Key…");
+    setText(
+      byId("key"),
+      lab.access?.name && lab.link !== "locked" ? `${lab.access.name} (${lab.access.role})` : "Key…",
+    );
   }
 
   byId("time-form").append(times.node);

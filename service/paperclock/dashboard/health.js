@@ -15,7 +15,10 @@ const FACTS = {
 
 export function startHealth() {
   const facts = Object.entries(FACTS).map(([label, value]) => ({ label, value, node: element("dd") }));
-  fill(byId("facts"), facts.map(({ label, node }) => element("div", {}, element("dt", {}, label), node)));
+  fill(
+    byId("facts"),
+    facts.map(({ label, node }) => element("div", {}, element("dt", {}, label), node)),
+  );
 
   function draw() {
     const { state, word, why } = judge(lab, Date.now());

@@ -5,7 +5,7 @@ import { capitalised, moment } from "./format.js";
 import { lab, on } from "./lab.js";
 import { paced } from "./pacing.js";
 import { newPlot } from "./plot.js";
-import { MOST_MARKS, isCurrent, record, updateRecord } from "./record.js";
+import { MOST_MARKS, isCurrent, record, rowsToDraw, updateRecord } from "./record.js";
 import { SPANS_DAYS, move, span, spanName, zoomTo, zoomed } from "./span.js";
 import { QUANTITIES, describeHistory } from "./traces.js";
 import { chosen, setView, view, watchView } from "./view.js";
@@ -41,9 +41,12 @@ function caption({ plot, lanes }) {
     `${MEANINGS[plot]}, ${lanes ? "↕ is each lane's height" : `in ${QUANTITIES[plot].unit}`}`,
     view.time === "mjd" ? `MJD ${ends.join(" to ")}` : `${ends.join(" to ")} UTC`,
     cutShort && `only the last ${MOST_MARKS} events are marked`,
-  ].filter(Boolean).join(" · ");
+  ]
+    .filter(Boolean)
+    .join(" · ");
 }
 
+/** Resolves once the first plot is drawn, or has failed. */
 export function startHistory() {
   const panel = byId("history");
   const labels = Object.fromEntries(Object.entries(QUANTITIES).map(([name, { label }]) => [name, label]));
@@ -57,21 +60,40 @@ export function startHistory() {
   const line = tickBox("Remove line", removal("line"), "Take out each clock's mean offset and rate over the span");
   const steps = tickBox("Remove steps", removal("steps"), "Take out logged steps and adjustments");
   const steers = tickBox("Remove steers", removal("steers"), "Show the clocks against the free scale");
-  const lanes = tickBox("Lanes", (ticked) => setView({ layout: ticked ? "lanes" : "overlaid" }), "A scale for each clock");
+  const lanes = tickBox(
+    "Lanes",
+    (ticked) => setView({ layout: ticked ? "lanes" : "overlaid" }),
+    "A scale for each clock",
+  );
   const paused = button("Zoomed: back to live", () => zoomTo(), { class: "paused" });
   const plot = newPlot("The clocks' history. Arrow keys zoom and move; 0 goes back to the live view.", zoomTo);
   const [note, error] = [element("p.caption"), element("p.error")];
   plot.node.tabIndex = 0;
   plot.node.addEventListener("keydown", onkeydown);
-  panel.firstElementChild.append(quantities.node, element("span.grow"), spans.node, element("span.segments", {}, moves));
-  const options = element("div.options", {}, line.node, steps.node, steers.node, lanes.node, element("span.grow"), paused);
+  panel.firstElementChild.append(
+    quantities.node,
+    element("span.grow"),
+    spans.node,
+    element("span.segments", {}, moves),
+  );
+  const options = element(
+    "div.options",
+    {},
+    line.node,
+    steps.node,
+    steers.node,
+    lanes.node,
+    element("span.grow"),
+    paused,
+  );
   panel.append(options, plot.node, error, note);
 
   function draw() {
     const choices = {
       plot: chosen("plot", QUANTITIES),
       removeLine: view.line !== "kept",
-      lanes: view.layout !== "overlaid",
+      // Weights are shares of one whole, so they belong on one axis.
+      lanes: view.layout !== "overlaid" && view.plot !== "weight",
       time: view.time,
       threshold: lab.summary.threshold,
     };
@@ -82,11 +104,12 @@ export function startHistory() {
     steers.show(view.steers === "removed");
     lanes.show(choices.lanes);
     line.node.hidden = steps.node.hidden = steers.node.hidden = !["offset", "rate"].includes(choices.plot);
+    lanes.node.hidden = choices.plot === "weight";
     paused.hidden = !zoomed();
     plot.node.setAttribute("aria-busy", Boolean(lab.report && lab.clocks.length) && !isCurrent());
     if (!lab.report || !lab.clocks.length) return plot.show({ lines: [], empty: "No readings yet" });
     if (!isCurrent()) return;
-    plot.show(describeHistory(record, span(), choices));
+    plot.show(describeHistory({ rows: rowsToDraw(), events: record.events }, span(), choices));
     setText(note, caption(choices));
   }
 
@@ -101,5 +124,5 @@ export function startHistory() {
   watchView(["clock", "span", "from", "to", "steps", "steers"], update.now);
   watchView(["clock", "span", "from", "to", "steps", "steers", "plot", "line", "layout", "time"], draw);
   draw();
-  update.now();
+  return update.now();
 }

@@ -8,8 +8,8 @@ const LOOK_EVERY_S = 5;
 const RETRY_EVERY_S = 2;
 const HIDDEN_EVERY_S = 30;
 const PATIENCE_S = 10;
-// More reports than this between two looks are an import. Sampling the latest then costs the server far less.
-const FLOOD = 100;
+// More reports than this between two looks are more than anyone can read. Sampling the latest costs the server less.
+const FLOOD = 20;
 
 let timer = null;
 let looking = false;
@@ -61,7 +61,7 @@ async function look() {
   if (!summary) return [];
   if (!view.scale) setView({ scale: summary.name }, { replace: true });
 
-  const topics = returning ? ["reconnected"] : [];
+  const topics = returning && before ? ["reconnected"] : [];
   // An open stream gets until the next look to deliver; a proxy that buffers it then costs only a delay.
   const dueSequence = closer && before ? before.sequence : summary.sequence;
   if (dueSequence > (lab.report?.sequence ?? 0)) {
@@ -74,7 +74,7 @@ async function look() {
   }
   if (returning || !before || clocksOutdated || topics.includes("command")) await readClocks();
 
-  const flooded = before && summary.sequence - before.sequence > FLOOD;
+  const flooded = !returning && before && summary.sequence - before.sequence > FLOOD;
   streamed = 0;
   if (flooded) closer?.abort();
   else if (!closer && !document.hidden) listen();

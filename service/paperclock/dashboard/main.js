@@ -17,10 +17,13 @@ const panels = document.querySelector("main");
 startHeader();
 startHealth();
 startWelcome();
-on("status", () => {
+on("status", async () => {
   panels.classList.toggle("unread", !lab.report);
   if (!panels.hidden || lab.link !== "live" || !lab.summary) return;
   panels.hidden = false;
-  for (const start of [startClocks, startHistory, startEvents, startSteering, startStability, startFit]) start();
+  for (const start of [startClocks, startEvents, startSteering, startFit]) start();
+  // The server's two long tasks would slow each other, and the history matters more.
+  await startHistory();
+  startStability();
 });
 lookNow();

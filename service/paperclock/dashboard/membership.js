@@ -39,7 +39,8 @@ export function openAddClock() {
 
 function openRemoval(clock) {
   const othersInUse = lab.clocks.filter((other) => other.name !== clock.name && inUse(other)).length;
-  const holdover = inUse(clock) && othersInUse < 2 ? " Fewer than two clocks will be left in use: that is holdover." : "";
+  const holdover =
+    inUse(clock) && othersInUse < 2 ? " Fewer than two clocks will be left in use: that is holdover." : "";
   openCommand({
     title: `Remove ${clock.name}`,
     intro:
@@ -71,11 +72,26 @@ export function openClock(name) {
     "dialog",
     { "aria-label": name, onclose: () => dialog.remove() },
     element("h2", {}, name),
-    element("dl.sheet", {}, facts.map(([label, text]) => [element("dt", {}, label), element("dd", {}, text)])),
+    element(
+      "dl.sheet",
+      {},
+      facts.map(([label, text]) => [element("dt", {}, label), element("dd", {}, text)]),
+    ),
     element(
       "footer",
       {},
-      element("span", {}, button("Adjust…", then(() => openAdjustment(name))), button("Remove…", then(() => openRemoval(clock)))),
+      element(
+        "span",
+        {},
+        button(
+          "Adjust…",
+          then(() => openAdjustment(name)),
+        ),
+        button(
+          "Remove…",
+          then(() => openRemoval(clock)),
+        ),
+      ),
       button("Close", () => dialog.close(), { autofocus: true }),
     ),
   );

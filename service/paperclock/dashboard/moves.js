@@ -6,7 +6,11 @@ import { element } from "./dom.js";
 import { NS_PER_DAY, scientific, signed } from "./format.js";
 import { lab, scalePath } from "./lab.js";
 
-const HORIZONS = [["At once", 0], ["After 1 day", 1], ["After 30 days", 30]];
+const HORIZONS = [
+  ["At once", 0],
+  ["After 1 day", 1],
+  ["After 30 days", 30],
+];
 const LIMITS = {
   time_step_ns: "steer_limit_ns",
   rate_ns_per_day: "steer_limit_ns_per_day",
@@ -32,7 +36,8 @@ function effect(subject, { time_step_ns: step = 0, rate_ns_per_day: rate = 0, dr
 }
 
 function checked(move) {
-  if (!Object.keys(LIMITS).some((name) => move[name])) throw new Mistake("nothing is moved: give a step, rate or drift");
+  if (!Object.keys(LIMITS).some((name) => move[name]))
+    throw new Mistake("nothing is moved: give a step, rate or drift");
   return move;
 }
 

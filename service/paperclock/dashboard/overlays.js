@@ -8,12 +8,30 @@ const fontPx = () => Math.round(0.8 * parseFloat(rootStyle.fontSize));
 
 // Told apart by outline as well as by colour. Corners are in pixels from the mark's centre.
 const SHAPES = {
-  fault: [[-4, -4], [4, -4], [0, 4]],
-  command: [[0, -4.5], [4, 0], [0, 4.5], [-4, 0]],
+  fault: [
+    [-4, -4],
+    [4, -4],
+    [0, 4],
+  ],
+  command: [
+    [0, -4.5],
+    [4, 0],
+    [0, 4.5],
+    [-4, 0],
+  ],
 };
 const polygon = (corners, turn, radius) =>
-  Array.from({ length: corners }, (_, k) => (2 * Math.PI * (k + turn)) / corners).map((a) => [radius * Math.sin(a), -radius * Math.cos(a)]);
-const SYMBOLS = [polygon(12, 0, 2.7), polygon(4, 0.5, 3.4), polygon(3, 0, 3.8), polygon(4, 0, 3.5), polygon(3, 0.5, 3.8)];
+  Array.from({ length: corners }, (_, k) => (2 * Math.PI * (k + turn)) / corners).map((a) => [
+    radius * Math.sin(a),
+    -radius * Math.cos(a),
+  ]);
+const SYMBOLS = [
+  polygon(12, 0, 2.7),
+  polygon(4, 0.5, 3.4),
+  polygon(3, 0, 3.8),
+  polygon(4, 0, 3.5),
+  polygon(3, 0.5, 3.8),
+];
 const MOST_BANDS = 3;
 
 export const styleOf = (variable) => rootStyle.getPropertyValue(variable).trim();
@@ -29,7 +47,12 @@ function onCanvas(u, draw) {
   u.ctx.save();
   u.ctx.lineWidth = uPlot.pxRatio;
   u.ctx.setLineDash([]);
-  draw(u.ctx, (value) => u.valToPos(value, "x", true), (value) => u.valToPos(value, "y", true), uPlot.pxRatio);
+  draw(
+    u.ctx,
+    (value) => u.valToPos(value, "x", true),
+    (value) => u.valToPos(value, "y", true),
+    uPlot.pxRatio,
+  );
   u.ctx.restore();
 }
 
@@ -44,7 +67,10 @@ export function drawRules(u, { levels = [] }) {
     context.globalAlpha = 0.6;
     context.setLineDash([3 * pixel, 4 * pixel]);
     for (const level of levels) {
-      trace(context, [[u.bbox.left, y(level)], [u.bbox.left + u.bbox.width, y(level)]]);
+      trace(context, [
+        [u.bbox.left, y(level)],
+        [u.bbox.left + u.bbox.width, y(level)],
+      ]);
       context.stroke();
     }
   });
@@ -56,11 +82,17 @@ export function drawMarks(u, model) {
       if (at < model.x.min || at > model.x.max) continue;
       context.strokeStyle = context.fillStyle = styleOf(colour);
       context.globalAlpha = shape === "fault" ? 0.4 : 0.2;
-      trace(context, [model.y.min, model.y.max].map((value) => [x(at), y(value)]));
+      trace(
+        context,
+        [model.y.min, model.y.max].map((value) => [x(at), y(value)]),
+      );
       if (height == null) context.stroke();
       context.globalAlpha = 1;
-      const middle = y(height ?? model.y.max) - 5 * pixel;
-      trace(context, SHAPES[shape].map(([across, down]) => [x(at) + across * pixel, middle + down * pixel]));
+      const middle = y(height ?? model.y.max) - 6 * pixel;
+      trace(
+        context,
+        SHAPES[shape].map(([across, down]) => [x(at) + across * pixel, middle + down * pixel]),
+      );
       context.fill();
     }
   });
@@ -90,7 +122,10 @@ export function drawLimits(u, model) {
 
 /** Five outlines, filled and then hollow. */
 function stamp(context, { symbol, colour }, x, y, pixel) {
-  trace(context, SYMBOLS[symbol % SYMBOLS.length].map(([across, down]) => [x + across * pixel, y + down * pixel]));
+  trace(
+    context,
+    SYMBOLS[symbol % SYMBOLS.length].map(([across, down]) => [x + across * pixel, y + down * pixel]),
+  );
   context.closePath();
   context.strokeStyle = styleOf(colour);
   context.fillStyle = styleOf(Math.floor(symbol / SYMBOLS.length) % 2 ? "--panel" : colour);
@@ -139,7 +174,10 @@ export function drawLabels(u, model) {
       if (line.symbol != null) stamp(context, line, edge + 7 * pixel, middle, pixel);
       context.strokeStyle = context.fillStyle = styleOf(line.colour);
       if (line.symbol == null && line.labelAt == null) {
-        trace(context, [[edge + pixel, end], [edge + 11 * pixel, middle]]);
+        trace(context, [
+          [edge + pixel, end],
+          [edge + 11 * pixel, middle],
+        ]);
         context.stroke();
       }
       const room = context.canvas.width - edge - 14 * pixel;

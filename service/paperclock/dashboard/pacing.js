@@ -33,8 +33,8 @@ export function paced(work, restS, report) {
   }
 
   function now() {
-    if (running) wanted = now;
-    else run();
+    if (!running) return run();
+    wanted = now;
   }
 
   function soon() {

@@ -43,7 +43,11 @@ export function newPlot(label, zoom) {
   }
 
   function options() {
-    const scale = (name) => ({ time: false, distr: model[name].log ? 3 : 1, range: () => [model[name].min, model[name].max] });
+    const scale = (name) => ({
+      time: false,
+      distr: model[name].log ? 3 : 1,
+      range: () => [model[name].min, model[name].max],
+    });
     const labelsPx = () => Math.max(0, ...model.lines.map((line) => textWidth(line.name)));
     const series = model.lines.map(({ colour, dots, joined = true }) => ({
       stroke: styleOf(colour),
@@ -93,7 +97,10 @@ export function newPlot(label, zoom) {
       [chart, tip.hidden] = [null, true];
     }
     if (!model.lines.length) return;
-    const data = uPlot.join(model.lines.map((line) => [line.x, line.y]), model.lines.map(() => [0, WIDEN_GAPS]));
+    const data = uPlot.join(
+      model.lines.map((line) => [line.x, line.y]),
+      model.lines.map(() => [0, WIDEN_GAPS]),
+    );
     if (chart) chart.setData(data);
     else chart = new uPlot(options(), data, node);
   }
@@ -115,11 +122,16 @@ function showTip(u, model, tip) {
       if (distancePx < (nearest?.distancePx ?? NEAR_PX)) nearest = { line, index, distancePx };
     });
   }
-  const marks = (model.marks ?? []).filter(({ at }) => left >= 0 && Math.abs(u.valToPos(at, "x") - left) < MARK_NEAR_PX);
+  const marks = (model.marks ?? []).filter(
+    ({ at }) => left >= 0 && Math.abs(u.valToPos(at, "x") - left) < MARK_NEAR_PX,
+  );
   tip.hidden = !nearest && !marks.length;
   if (tip.hidden) return;
   const lines = [...(nearest?.line.describe(nearest.index) ?? []), ...marks.slice(0, 4).map(({ text }) => text)];
-  fill(tip, lines.map((text) => element("div", {}, text)));
+  fill(
+    tip,
+    lines.map((text) => element("div", {}, text)),
+  );
   const pointerPx = u.over.offsetLeft + left;
   tip.style.left = `${Math.max(0, pointerPx > u.width / 2 ? pointerPx - tip.offsetWidth - 12 : pointerPx + 12)}px`;
   tip.style.top = `${Math.max(0, Math.min(top + 24, u.height - tip.offsetHeight))}px`;

@@ -2,7 +2,7 @@
 
 import { get, lab } from "./lab.js";
 import { plotted } from "./selection.js";
-import { thin } from "./shaping.js";
+import { rejoined, thin } from "./shaping.js";
 import { learnRecord, span, spanName, spanQuery, zoomed } from "./span.js";
 import { view } from "./view.js";
 
@@ -29,7 +29,7 @@ export async function updateRecord() {
   await learnRecord();
   const [asked, whole, names, points] = [question(), !isCurrent(), plotted(), pointsAClock()];
   const { from, to } = spanQuery();
-  const query = { clock: names, to, points, columns: "z,residual_ns", without: without() };
+  const query = { clock: names, to, points, columns: "z,residual_ns,steer_ns", without: without() };
   const [latest, oldestMjd] = [lab.report, span().from];
   // Events first: a step that is logged between the two requests is then met as new in the next round.
   const eventsDue = whole || record.eventsOutdated;
@@ -46,6 +46,28 @@ export async function updateRecord() {
     record.eventsOutdated = true;
     throw error;
   }
+}
+
+/** Each clock's rows as they are to be drawn. */
+export function rowsToDraw() {
+  return new Map(
+    [...record.rows].map(([name, rows]) => {
+      const clock = lab.clocks.find((each) => each.name === name);
+      const steps = record.events.filter((event) => event.kind === "frequency_step" && event.clock === name);
+      if (view.steps === "kept" || !steps.length) return [name, rows];
+      // Where white and random-walk frequency noise balance, a mean rate is at its best.
+      const widthDays = (Math.sqrt(3) * clock.white_fm_ns) / clock.walk_fm_ns_per_day || Infinity;
+      return [
+        name,
+        rejoined(
+          rows,
+          steps.map(({ mjd }) => mjd),
+          widthDays,
+          view.steers !== "removed",
+        ),
+      ];
+    }),
+  );
 }
 
 /** A step is dated before the epoch that found it, so taking it out changes rows that are already held. */

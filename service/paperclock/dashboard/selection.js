@@ -16,7 +16,10 @@ export function plotted() {
   if (names.length <= COLOURS) return names;
   // Chosen once, or the plot would change whenever two weights crossed.
   if (!heaviest?.some((name) => names.includes(name))) {
-    heaviest = [...lab.clocks].sort((a, b) => b.weight - a.weight).slice(0, COLOURS).map(({ name }) => name);
+    heaviest = [...lab.clocks]
+      .sort((a, b) => b.weight - a.weight)
+      .slice(0, COLOURS)
+      .map(({ name }) => name);
   }
   return names.filter((name) => heaviest.includes(name));
 }

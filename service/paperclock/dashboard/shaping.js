@@ -2,6 +2,7 @@
 
 const GAP_NEIGHBOURS = 6;
 const GAP_RATIO = 3;
+const FEWEST_FOR_A_RATE = 4;
 
 /**
  * The least-squares line through the offsets, as a function of MJD. Each row counts for the time that it covers,
@@ -18,6 +19,44 @@ export function lineThrough(rows) {
   const [mjd, offsetNs] = [mean((row) => row.mjd), mean((row) => row.offset_ns)];
   const rate = mean((row) => (row.mjd - mjd) * (row.offset_ns - offsetNs)) / mean((row) => (row.mjd - mjd) ** 2);
   return (at) => offsetNs + rate * (at - mjd);
+}
+
+function rateOf(rows) {
+  const line = lineThrough(rows);
+  return line(rows[0].mjd + 1) - line(rows[0].mjd);
+}
+
+/**
+ * Takes out what is left of each frequency step. The server removes its logged size, which rests on a few readings;
+ * in a month, that size's error can outgrow all the clock's wander. So the rates either side are measured again, over
+ * `widthDays`, and against the free scale if `steered`.
+ */
+export function rejoined(rows, stepsMjd, widthDays, steered) {
+  const free = rows
+    .filter((row) => row.offset_ns != null && row.status !== "missing")
+    .map((row) => (steered ? { ...row, offset_ns: row.offset_ns + row.steer_ns } : row));
+  const starts = [-Infinity, ...stepsMjd].sort((a, b) => a - b);
+  const stretches = starts
+    .map((start, index) => ({
+      start,
+      rows: free.filter(({ mjd }) => mjd >= start && mjd < (starts[index + 1] ?? Infinity)),
+    }))
+    .filter((stretch) => stretch.rows.length >= FEWEST_FOR_A_RATE);
+  const near = (own) =>
+    own.filter(({ mjd }, index) => index < FEWEST_FOR_A_RATE || Math.abs(mjd - own[0].mjd) <= widthDays);
+  const kinks = stretches.slice(1).map(({ start, rows: after }, index) => {
+    const before = [...stretches[index].rows].reverse();
+    return { start, rate: rateOf(near(after)) - rateOf(near(before).reverse()) };
+  });
+  const less = (value, amount) => (value == null ? null : value - amount);
+  return rows.map((row) => {
+    let [timeNs, rate] = [0, 0];
+    for (const kink of kinks.filter(({ start }) => start <= row.mjd)) {
+      timeNs += kink.rate * (row.mjd - kink.start);
+      rate += kink.rate;
+    }
+    return { ...row, offset_ns: less(row.offset_ns, timeNs), rate_ns_per_day: less(row.rate_ns_per_day, rate) };
+  });
 }
 
 /** Keeps the ends, and in each bucket of time the rows of extreme offset from the line and of extreme z. */
@@ -45,8 +84,12 @@ export function points(rows, valueOf) {
   const found = { x: [], y: [], rows: [] };
   const add = (x, y, row) => [found.x.push(x), found.y.push(y), found.rows.push(row)];
   known.forEach((row, index) => {
-    const near = [...steps.slice(Math.max(0, index - GAP_NEIGHBOURS), index), ...steps.slice(index + 1, index + GAP_NEIGHBOURS)];
-    if (known.length > GAP_NEIGHBOURS && steps[index] > GAP_RATIO * Math.max(...near)) add(row.mjd - steps[index] / 2, null, null);
+    const near = [
+      ...steps.slice(Math.max(0, index - GAP_NEIGHBOURS), index),
+      ...steps.slice(index + 1, index + GAP_NEIGHBOURS),
+    ];
+    if (known.length > GAP_NEIGHBOURS && steps[index] > GAP_RATIO * Math.max(...near))
+      add(row.mjd - steps[index] / 2, null, null);
     add(row.mjd, valueOf(row), row);
   });
   return found;

@@ -15,11 +15,11 @@ let firstMjd = null;
 /** Call before the rest, once the scale has an epoch. */
 export async function learnRecord() {
   if (firstMjd != null) return;
-  if (lab.report.sequence > USUAL_EPOCHS) {
-    const days = lab.report.mjd - (await get(`epochs/${lab.report.sequence - USUAL_EPOCHS}`)).mjd;
-    usualSpan = ["30d", "7d", "1d"].find((name) => SPANS_DAYS[name] <= days) ?? "1h";
-  }
-  firstMjd = (await get("epochs/1")).mjd;
+  const { sequence, mjd } = lab.report;
+  const isLong = sequence > USUAL_EPOCHS;
+  const [first, recent] = await Promise.all([get("epochs/1"), isLong && get(`epochs/${sequence - USUAL_EPOCHS}`)]);
+  if (isLong) usualSpan = ["30d", "7d", "1d"].find((name) => SPANS_DAYS[name] <= mjd - recent.mjd) ?? "1h";
+  firstMjd = first.mjd;
 }
 
 export function zoomed() {

@@ -64,9 +64,11 @@ function caveatsOf(rows) {
 
 export function startStability() {
   const panel = byId("stability");
-  const menus = [["statistic", "Statistic", STATISTICS], ["against", "Each clock", AGAINST], ["over", "Over", OVER]].map(
-    ([name, label, table]) => ({ name, table, ...menu(label, (value) => setView({ [name]: value })) }),
-  );
+  const menus = [
+    ["statistic", "Statistic", STATISTICS],
+    ["against", "Each clock", AGAINST],
+    ["over", "Over", OVER],
+  ].map(([name, label, table]) => ({ name, table, ...menu(label, (value) => setView({ [name]: value })) }));
   const plot = newPlot("Each clock's deviation against averaging time, with confidence limits");
   const [error, note, caveats] = [element("p.error"), element("summary"), element("ul")];
   let held = { rows: [], question: null };
@@ -87,8 +89,14 @@ export function startStability() {
     const names = plotted();
     const rows = held.rows.filter((row) => names.includes(row.clock));
     const lines = names.map((name) => curveOf(name, rows)).filter((line) => line.y.some(Boolean));
-    const x = logAxis(lines.flatMap((line) => line.x), 1.3);
-    const y = logAxis(lines.flatMap((line) => line.y), 2.5);
+    const x = logAxis(
+      lines.flatMap((line) => line.x),
+      1.3,
+    );
+    const y = logAxis(
+      lines.flatMap((line) => line.y),
+      2.5,
+    );
     plot.show({ x, y, lines, empty: error.textContent ? "" : "Too few readings for a curve" });
     fill(caveats, held.report && element("li", {}, `As of ${namedMoment(held.report, view.time)}`), caveatsOf(rows));
     note.parentElement.hidden = !rows.length;
@@ -103,7 +111,14 @@ export function startStability() {
     draw();
   });
   const again = button("↻", update.now, { "aria-label": "Compute again", title: "Compute again" });
-  panel.firstElementChild.append(element("span.options.grow", {}, menus.map(({ node }) => node), again));
+  panel.firstElementChild.append(
+    element(
+      "span.options.grow",
+      {},
+      menus.map(({ node }) => node),
+      again,
+    ),
+  );
   panel.append(plot.node, error, element("details.caption", { hidden: true }, note, caveats));
 
   on("report command", () => {

@@ -29,7 +29,14 @@ async function readSteering() {
   // A frequent source may have crowded a rare one out of the page.
   const rows = recent.length < MOST_COMPARISONS ? recent : await get("comparisons", { ...newest, source });
   const comparisons = rows.filter((row) => row.source === source && row.source_minus_scale_ns != null).reverse();
-  const held = { source, sources, comparisons, steers, advice: null, why: "There is no advice before three comparisons." };
+  const held = {
+    source,
+    sources,
+    comparisons,
+    steers,
+    advice: null,
+    why: "There is no advice before three comparisons.",
+  };
   if (comparisons.filter(({ mjd }) => mjd <= lab.report?.mjd).length < FEWEST_FOR_ADVICE) return held;
   try {
     return { ...held, advice: await get("steering-advice", { source }) };
@@ -40,7 +47,8 @@ async function readSteering() {
 }
 
 function describePlot({ source, comparisons, steers }) {
-  if (!comparisons.length) return { lines: [], empty: `No comparisons with ${source ?? "UTC"} yet: POST them to /comparisons` };
+  if (!comparisons.length)
+    return { lines: [], empty: `No comparisons with ${source ?? "UTC"} yet: POST them to /comparisons` };
   const [x, y] = [comparisons.map(({ mjd }) => mjd), comparisons.map((row) => row.source_minus_scale_ns)];
   const [lower, upper] = [-1, 1].map((side) => comparisons.map((row, index) => y[index] + side * row.sigma_ns));
   const describe = (index) => [
@@ -61,7 +69,11 @@ function describePlot({ source, comparisons, steers }) {
 function adviceText({ advice, why }) {
   if (!advice) return element("span.quiet", {}, why);
   const offset = plusMinus(advice.predicted_offset_ns, advice.predicted_offset_sigma_ns);
-  const remarks = [advice.limited && "held to the steer limit", advice.note, lab.summary.auto_steer && "steering is automatic"];
+  const remarks = [
+    advice.limited && "held to the steer limit",
+    advice.note,
+    lab.summary.auto_steer && "steering is automatic",
+  ];
   return [
     element("span", {}, "Predicted ", element("b", {}, `${offset} ns`), ". "),
     element("span", {}, "Advice: ", element("b", {}, `${signed(advice.rate_ns_per_day)} ns/day`)),
@@ -73,7 +85,9 @@ export function startSteering() {
   const panel = byId("steering");
   const sources = menu("Outside time", (source) => setView({ source }));
   const plot = newPlot("The outside time minus the scale, with the steers marked");
-  const [meaning, advice, error, list] = ["span.quiet.grow", "p.grow", "p.error", "ol.log"].map((kind) => element(kind));
+  const [meaning, advice, error, list] = ["span.quiet.grow", "p.grow", "p.error", "ol.log"].map((kind) =>
+    element(kind),
+  );
   let held = null;
   let readMs = 0;
 
@@ -90,7 +104,10 @@ export function startSteering() {
   function draw() {
     if (!held) return;
     sources.node.hidden = held.sources.length < 2;
-    sources.show(held.source, held.sources.map((name) => [name, name]));
+    sources.show(
+      held.source,
+      held.sources.map((name) => [name, name]),
+    );
     setText(meaning, `${held.source ?? "UTC"} − scale, ns`);
     plot.show(describePlot(held));
     fill(advice, adviceText(held));
@@ -109,7 +126,11 @@ export function startSteering() {
     draw();
   });
   const follow = button("Follow…", steerAsAdvised, { hidden: true, title: "Steer as advised" });
-  panel.firstElementChild.append(meaning, sources.node, button("Steer…", () => openSteer()));
+  panel.firstElementChild.append(
+    meaning,
+    sources.node,
+    button("Steer…", () => openSteer()),
+  );
   sources.node.hidden = true;
   const steers = element("div.scroll", { tabindex: 0, role: "group", "aria-label": "Steers made" }, list);
   panel.append(plot.node, error, element("div.advice", {}, advice, follow), steers);

@@ -54,11 +54,22 @@ function inLanes(lines, unit) {
   const lanes = lines.map((line, index) => {
     const { min, max } = extent(line.y);
     const middle = lines.length - index - 0.5;
-    const y = line.y.map((value) => (value == null ? null : middle + (LANE_FILL * (value - (min + max) / 2)) / (max - min || 1)));
+    const y = line.y.map((value) =>
+      value == null ? null : middle + (LANE_FILL * (value - (min + max) / 2)) / (max - min || 1),
+    );
     return { ...line, y, labelAt: middle, height: `↕ ${significant(max - min, 2)} ${unit}` };
   });
-  const ticks = (pixels) => (pixels / lanes.length < 11 ? [] : lanes.map((lane) => ({ at: lane.labelAt, label: lane.height })));
+  const ticks = (pixels) =>
+    pixels / lanes.length < 11 ? [] : lanes.map((lane) => ({ at: lane.labelAt, label: lane.height }));
   return { lines: lanes, y: { min: 0, max: lanes.length, ticks } };
+}
+
+/** In lanes a clock's event sits on its own line. */
+function onLine(mark, line) {
+  if (!line) return mark;
+  const next = line.x.findIndex((mjd) => mjd >= mark.at);
+  const height = next < 0 ? line.y.at(-1) : (line.y[next] ?? line.y[next - 1]);
+  return { ...mark, height };
 }
 
 /** `choices` is `{plot, removeLine, lanes, time, threshold}`. */
@@ -70,9 +81,6 @@ export function describeHistory(record, span, choices) {
     : { lines: every, y: plainAxis([...levels, ...every.flatMap((line) => line.y)]) };
   const marks = record.events
     .filter((event) => event.mjd != null && event.kind !== "suspect" && (!event.clock || record.rows.has(event.clock)))
-    .map((event) => {
-      const middle = lines.find((line) => line.name === event.clock)?.labelAt;
-      return { ...markOf(event), height: middle == null ? null : middle + LANE_FILL / 2 };
-    });
+    .map((event) => onLine(markOf(event), choices.lanes && lines.find((line) => line.name === event.clock)));
   return { x: timeAxis(span.from, span.to, choices.time), y, lines, marks, levels, empty: "No readings in this span" };
 }

@@ -47,8 +47,17 @@ export function judge(lab, nowMs) {
   else if (!having("ok").length) troubles.push("no clock has been checked yet");
   const notes = [
     ...phrase(having("learning"), ["is being learnt", "are being learnt"]),
-    ...phrase(having("missing", clocks.filter((clock) => clock.monitored)), TROUBLES.missing),
-    ...phrase(clocks.filter((clock) => clock.noise_factor !== 1), ["needs a noise fit", "need a noise fit"]),
+    ...phrase(
+      having(
+        "missing",
+        clocks.filter((clock) => clock.monitored),
+      ),
+      TROUBLES.missing,
+    ),
+    ...phrase(
+      clocks.filter((clock) => clock.noise_factor !== 1),
+      ["needs a noise fit", "need a noise fit"],
+    ),
   ];
   if (troubles.length) return verdict("degraded", "Degraded", [...troubles, ...notes].join("; "));
   if (members.filter(inUse).length === 2) notes.push("two clocks can't show which one is at fault");

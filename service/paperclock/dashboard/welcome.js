@@ -5,7 +5,14 @@ import { askForKey } from "./keys.js";
 import { lab, on } from "./lab.js";
 import { view } from "./view.js";
 
-const SAMPLE = { name: "lab", clocks: [["H1", "maser"], ["Cs1", "caesium"], ["Cs2", "caesium"]].map(([name, type]) => ({ name, type })) };
+const SAMPLE = {
+  name: "lab",
+  clocks: [
+    ["H1", "maser"],
+    ["Cs1", "caesium"],
+    ["Cs2", "caesium"],
+  ].map(([name, type]) => ({ name, type })),
+};
 
 // Names are anyone's text, and these lines get pasted into a shell.
 const quoted = (text) => (/^[\w.:/-]+$/.test(text) ? text : `'${text.replaceAll("'", "'\\''")}'`);
@@ -22,7 +29,10 @@ function readingSteps({ name, clocks }) {
   const differences_ns = Object.fromEntries(others.slice(0, 3).map((other) => [other, 0]));
   const reading = { epoch: `${new Date().toISOString().slice(0, 19)}Z`, reference, differences_ns };
   return [
-    step("Import the readings you have:", `paperclock import readings.csv --scale ${quoted(name)} --url ${quoted(serviceUrl())}`),
+    step(
+      "Import the readings you have:",
+      `paperclock import readings.csv --scale ${quoted(name)} --url ${quoted(serviceUrl())}`,
+    ),
     step(
       "Post new ones, each the reference minus a clock in ns. Use real values: a reading stays, and no earlier one can follow.",
       post(`scales/${encodeURIComponent(name)}/readings`, reading),
@@ -39,8 +49,16 @@ function content() {
     ];
   }
   if (lab.link !== "live" || lab.report) return null;
-  if (lab.summary) return [element("h2", {}, `${lab.summary.name} is ready for its first reading`), readingSteps({ ...lab.summary, clocks: lab.clocks })];
-  if (lab.scales.length) return [element("h2", {}, `There is no scale called ${view.scale}`), element("p", {}, "Choose one in the top bar.")];
+  if (lab.summary)
+    return [
+      element("h2", {}, `${lab.summary.name} is ready for its first reading`),
+      readingSteps({ ...lab.summary, clocks: lab.clocks }),
+    ];
+  if (lab.scales.length)
+    return [
+      element("h2", {}, `There is no scale called ${view.scale}`),
+      element("p", {}, "Choose one in the top bar."),
+    ];
   const sample = { ...SAMPLE, name: view.scale || SAMPLE.name };
   return [
     element("h2", {}, "There is no scale yet"),

@@ -1,0 +1,81 @@
+"""The dashboard in Chromium: drawing a year of ten clocks, and what ten open pages cost a posted reading."""
+
+import sys
+import tempfile
+import time
+from contextlib import ExitStack, closing
+from functools import partial
+from itertools import islice
+from pathlib import Path
+
+import numpy as np
+from peers import best_seconds, definition, readings, show
+from servers import bodies, paperclock_on, write_csv
+
+sys.path.append(str(Path(__file__).parents[1]))
+from tests.dashboard.browser import NO_BROWSER, chromium, find_chromium
+
+YEAR_EPOCHS, POSTS = 365 * 120, 40
+SCALE = "/v1/scales/lab"
+# Resolves in the frame after the plot is drawn, with the milliseconds since the page was asked for.
+DRAWN = """() => new Promise((resolve) => {
+    const drawn = () => document.querySelector('#history [aria-busy=false] canvas');
+    const look = () => requestAnimationFrame(drawn() ? () => resolve(performance.now()) : look);
+    look();
+})"""
+
+
+def open_page(browser, server, span=""):
+    """With an empty cache. Gives the page, and the seconds until its history was drawn."""
+    page = browser.new_context(viewport={"width": 1440, "height": 900}).new_page()
+    page.goto(f"{server.url}/?scale=lab&span={span}", wait_until="commit")
+    return page, page.evaluate(DRAWN) / 1000
+
+
+def settle(page):
+    page.locator("#stability canvas").wait_for(timeout=300_000)
+
+
+def draw_a_year(browser, server):
+    times_s = []
+    for _ in range(4):
+        page, seconds = open_page(browser, server, "1y")
+        with closing(page.context):
+            times_s.append(seconds)
+            settle(page)
+    ours_s = min(times_s)
+    (export_s,) = best_seconds(partial(server.send, "GET", f"{SCALE}/history?format=csv"), rounds=2)
+    show("page load to a year of 10 clocks drawn / 1 s", ours_s, 1.5, f"{ours_s:.2f} s")
+    show("the same / downloading that year as CSV", ours_s / export_s, None, f"{ours_s:.2f} and {export_s:.2f} s")
+
+
+def post_ms(server, later):
+    seconds = []
+    for body in islice(later, POSTS):
+        seconds.append(server.seconds("POST", f"{SCALE}/readings", body))
+        time.sleep(0.3)
+    return 1e3 * np.percentile(seconds, [50, 90])
+
+
+def post_while_watched(browser, server, later):
+    """The browsers share the server's cores, which in a laboratory they would not."""
+    alone_ms = post_ms(server, later)
+    with ExitStack() as opened:
+        for _ in range(10):
+            page, _ = open_page(browser, server)
+            opened.callback(page.context.close)
+        settle(page)
+        watched_ms = post_ms(server, later)
+    for name, watched, alone, bar in zip(("median", "90th percentile"), watched_ms, alone_ms, (2, None), strict=True):
+        show(f"POST's {name}, ten open pages / none", watched / alone, bar, f"{watched:.1f} and {alone:.1f} ms")
+
+
+browser_path = find_chromium() or sys.exit(NO_BROWSER)
+with tempfile.TemporaryDirectory() as folder, paperclock_on(Path(folder, "lab.db")) as server:
+    everything = readings(10, YEAR_EPOCHS + 2 * POSTS)
+    year = write_csv(Path(folder, "year.csv"), everything.take(slice(YEAR_EPOCHS)))
+    server.create(definition(10))
+    server.send("POST", f"{SCALE}/readings/batch", year.read_bytes(), {"Content-Type": "text/csv"})
+    with chromium(browser_path) as browser:
+        draw_a_year(browser, server)
+        post_while_watched(browser, server, bodies(everything.take(slice(YEAR_EPOCHS, None))))
