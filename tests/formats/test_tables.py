@@ -111,6 +111,7 @@ def test_a_day_above_twelve_settles_the_order(read):
         ("time,Cs1\n46082.5,1\n", {}, ["line 2", "--columns"]),
         ("elapsed,Cs1\n0,1\n", {}, ["--start"]),
         ("mjd,Cs1,H261100,1.5,2.561101,1.5,2.5", {}, ["--data-binary"]),
+        ("mjd,Cs1,H2\n61100,1e-13,2e-15\n", {"data": "frequency"}, ["--format stable32"]),
         ("mjd,time,Cs1\n61100,120000,1\n", {}, ["line 1", "sod"]),
         ("mjd,clock,value,unit\n61100,Cs1,1,Hz\n", {}, ["line 2", "'Hz'"]),
         ("mjd,Cs1\n61100,1\n,2\n", {}, ["line 3"]),

@@ -84,6 +84,19 @@ def test_a_row_off_the_grid_costs_only_itself(tmp_path):
     assert "1 of 400 epochs lie off" in rows[0]["caveats"]
 
 
+def test_a_logger_whose_times_wander_loses_no_row(tmp_path):
+    steps_s = 3600 + np.random.default_rng(52).uniform(-300, 300, 400)
+    times_s = np.cumsum(steps_s - steps_s[1:].mean() + 3600)
+    rows = rows_of(write(tmp_path / "loop.csv", "t,x", times_s, PHASE_NS[:, 0]))
+    assert (rows[0]["tau_s"], rows[0]["terms"]) == (3600, 398)
+    assert "are taken as even" in rows[0]["caveats"]
+
+
+def test_tau0_settles_times_too_coarse_to_show_it(tmp_path):
+    path = write(tmp_path / "coarse.csv", "mjd,x", np.round(MJD / 0.036) * 0.036, PHASE_NS[:, 0])
+    assert same(rows_of(path, "--tau0", 3600), PHASE_NS[:, 0])
+
+
 def test_the_reference_needs_no_name(readings):
     assert same(rows_of(readings[0], "--clock", "B"), PHASE_NS[:, 0] - PHASE_NS[:, 1])
 

@@ -100,15 +100,22 @@ def _of_series(path: Path, read: ReadOptions, wanted: "Options") -> Found:
 
 
 def _grid_of(times_s: "Floats", tau0_s: float | None) -> "Grid":
-    """The times' own grid; tau0 counts only where they keep to none."""
-    from paperclock.analysis.stability.grid import even_grid
+    """The times' own grid; tau0 counts only where they keep to none, or are too coarse to show it."""
+    import numpy as np
+
+    from paperclock.analysis.stability.grid import Grid, even_grid
 
     try:
-        return even_grid(times_s)
+        grid = even_grid(times_s)
     except InputError:
         if tau0_s is None:
             raise
         return even_grid(times_s, tau0_s)
+    rows = np.arange(len(times_s))
+    if tau0_s and abs(grid.tau0_s / tau0_s - 1) > 0.01 and np.abs(times_s - rows * tau0_s).max() < tau0_s:
+        caveat = f"uneven spacing: the times are taken as rounded, and the rows as {tau0_s:g} s apart"
+        return Grid(tau0_s, rows, rows, np.zeros(len(rows)), (caveat,))
+    return grid
 
 
 def _of_clocks(

@@ -68,6 +68,9 @@ class FileParser:
         if not any(text.strip() for text in head.texts):
             raise source.no_rows("the file is empty: check that it is the right one")
         name = "json" if source.place_word == "item" else detect_format(head, source.options)
+        if source.options.data == "frequency" and name != "stable32":
+            cure = "give one clock a file, with --format stable32, or leave out --data"
+            raise source.error(None, f"it is read as {name}, which holds time differences and no frequencies: {cure}")
         self._parser = _PARSERS[name](head[:_LONGEST_HEAD], source, clocks)
         if source.options.unit not in (None, unit := _FIXED_UNITS.get(name, source.options.unit)):
             source.warn(None, f"it is read as {name}, which is in {unit}, so --unit is not used: see --format")

@@ -203,7 +203,8 @@ class SeriesParser:
     def _tags(self, tags: Sequence[str], lines: Sequence[int]) -> Ints:
         if self._times:
             return self._times.column(tags, lines)
-        seconds = NumberReader(self._source, delimiter=";").column(tags, lines) * (self._tag_unit_s or 1)
+        with np.errstate(all="ignore"):
+            seconds = NumberReader(self._source, delimiter=";").column(tags, lines) * (self._tag_unit_s or 1)
         for at in np.flatnonzero(~(np.abs(seconds) < 1e10)).tolist():
             raise self._source.bad_row(lines[at], f"{shown(tags[at])} is not a time")
         return np.rint(seconds * SECOND_US).astype(np.int64)

@@ -63,6 +63,8 @@ def even_grid(times_s: Floats, tau0_s: float | None = None) -> Grid:
     # Times as large as a Unix time are themselves rounded.
     late[np.abs(late) <= _ON_TIME + 2 * np.spacing(np.abs(times_s).max()) / step_s] = 0.0
     kept = _nearest_in_each(slots, np.abs(late))
+    if tau0_s is None and len(kept) < 0.9 * len(times_s) and (wandering := _step_by_step(steps_s)):
+        return wandering
     if tau0_s is None and len(kept) < len(times_s) / 2 + 1:
         raise InputError(
             f"the epochs are unevenly spaced, from {steps_s.min():g} to {steps_s.max():g} s apart, and only "
@@ -77,6 +79,20 @@ def even_grid(times_s: Floats, tau0_s: float | None = None) -> Grid:
     if worst_s := np.abs(late[kept]).max() * step_s:
         caveats.append(f"uneven spacing: epochs up to {worst_s:.3g} s off the {step_s:g} s grid are moved onto it")
     return Grid(step_s, kept, slots[kept] - slots[kept[0]], late[kept] * step_s, tuple(caveats))
+
+
+def _step_by_step(steps_s: Floats) -> Grid | None:
+    """For a logger that waits between readings: its steps are nearly even, but its times wander off any grid."""
+    ratios = steps_s / np.median(steps_s)
+    counts = np.rint(ratios)
+    misses = np.abs(ratios - counts)
+    if not counts.all() or misses.max() > 0.4 or np.quantile(misses, 0.95) > 0.1:
+        return None
+    step_s = float(f"{steps_s.sum() / counts.sum():.6g}")
+    slots = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
+    late_s = np.concatenate([[0], np.cumsum(steps_s - counts * step_s)])
+    caveat = f"uneven spacing: steps up to {misses.max():.0%} off their mean, {step_s:g} s, are taken as even"
+    return Grid(step_s, np.arange(len(slots)), slots, late_s, (caveat,))
 
 
 def _usual_step_s(steps_s: Floats) -> float:
