@@ -119,6 +119,8 @@ class Calibration(_Rated):
     fractional_sigma: Annotated[float, Field(strict=True, ge=1e-22, le=1e-5)] | None = None
     """In place of `sigma_ns_per_day`."""
     reason: Text | None = None
+    force: Switch = False
+    """Needed to pass the scale's rate steer limit, or to overrule what the scale knows by more than five sigma."""
 
     @property
     def start_us(self) -> int:

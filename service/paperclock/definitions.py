@@ -153,7 +153,7 @@ class Settings(Model):
     steering_source: Name | None = None
     """The source whose comparisons the advice follows. By default, the only one there is."""
     steering_interval_days: Positive | None = None
-    """How often the advice is applied. By default, the comparisons' spacing."""
+    """How often the advice is applied. By default, the comparisons' spacing or the time since the last steer."""
     steering_time_constant_days: Positive | None = None
     """How fast the advice closes the gap. By default, the interval plus the age of the last comparison."""
     auto_steer: Switch = False

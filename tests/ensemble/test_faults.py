@@ -157,11 +157,72 @@ def test_one_clock_left_is_holdover():
     assert worst_jolt(simulation, results, 300, 330) < 6
 
 
-def test_a_suspect_that_is_the_last_clock_carries_the_scale_on():
+def test_a_suspect_that_is_the_last_clock_carries_the_scale_on_in_the_end():
     faults = [Fault("time_step", "H2", 300, 50), *(Fault("absence", name, 301, 20) for name in ("H1", "H3"))]
     simulation, results = run_lab(faults, clocks=LAB[:3])
-    assert statuses(results, "H2", 300, 303) == ["suspect", "ok", "ok"]
+    assert statuses(results, "H2", 300, 312) == ["suspect"] * 10 + ["ok"] * 2
+    # Ten hours of one maser's wander is 0.025 ns.
+    assert np.ptp(scale_error_ns(simulation, results)[299:312]) < 0.1
+
+
+def test_a_misread_suspect_that_is_next_read_alone_waits_for_its_verdict():
+    misread = Fault("read_error", "H2", 300, 1e6)
+    simulation, results = run_lab([misread, Fault("absence", "H1", 301, 1)], clocks=LAB[:2])
+    assert [event.kind for event in found(results, misread)] == ["read_error"]
     assert worst_jolt(simulation, results, 300, 330) < 6
+
+
+@pytest.mark.parametrize("policy", ["classify", "immediate"])
+@pytest.mark.parametrize("epochs", [1, 2, 3, 6])
+@pytest.mark.parametrize("garbage_ns", [0, 1e6])
+def test_a_counter_that_fails_on_every_channel_leaves_the_scale_alone(policy, epochs, garbage_ns):
+    for seed in range(4):
+        generator = np.random.default_rng(seed)
+        simulation = simulate(LAB, grid(700), seed, starts=generator.uniform(-1, 1, (7, 3)) * [1e3, 10, 0])
+        readings = simulation.readings()
+        sound = run(LAB, readings, fault_policy=policy)
+        readings.a_minus_b_ns[6 * 600 : 6 * (600 + epochs)] = generator.uniform(-garbage_ns, garbage_ns, 6 * epochs)
+        moved_ns = scale_error_ns(simulation, run(LAB, readings, fault_policy=policy)) - scale_error_ns(
+            simulation, sound
+        )
+        # The scale goes on from one maser's rate, not from the mean of three: some 0.1 ns/day, for four days.
+        assert np.abs(moved_ns[620:]).max() < 1
+
+
+def test_a_first_reference_misread_at_the_start_does_not_set_the_scales_rate():
+    simulation, results = run_lab([Fault("read_error", "H1", 1, 1000)], 100)
+    rate_ns_per_day = np.diff(scale_error_ns(simulation, results)[[-25, -1]])[0]
+    assert abs(rate_ns_per_day) < 3 * results.column("scale_rate_sigma_ns_per_day")[-1] < 1
+
+
+def test_two_masers_beside_caesium_clocks_are_ambiguous_too():
+    for seed in range(10):
+        results = run_lab([Fault("time_step", "H1", 300, 0.1)], 302, seed, clocks=LAB[1::-1] + LAB[3:])[1]
+        events = of_kind(results.events, "ambiguous")
+        assert [{e.clock, e.other_clock} for e in events if e.sequence == 301] == [{"H1", "H2"}]
+
+
+def test_a_cap_forces_no_weight_on_a_clock_that_has_just_been_loosened():
+    masers = [clock(f"H{k}", 0.03, 0.05) for k in range(4)]
+    fault = Fault("frequency_step", "H2", 400, 1e5)
+    simulation, results = run_lab([fault], clocks=masers, fault_policy="immediate", max_weight=0.3)
+    assert worst_jolt(simulation, results, 400, 450) < 6
+
+
+def test_a_reference_that_steps_by_nearly_half_a_cycle_slips_no_other_clock():
+    for seed in range(10):
+        readings = simulate(LAB, grid(310), seed, faults=[Fault("time_step", "H1", 300, 49.8)]).readings()
+        unwrapped, plain = (run(LAB, readings, wrap_ns=wrap_ns).column("offset_ns") for wrap_ns in (100, None))
+        assert unwrapped[:, 1:] == pytest.approx(plain[:, 1:], abs=1e-9)
+
+
+def test_each_noisy_spell_is_told_and_the_clock_gets_its_weight_back():
+    simulation = simulate(LAB, grid(4000), 12, reading_noise_ns=0.002)
+    for first in (500, 2500):
+        simulation.seen_offset_ns[first : first + 300, 1] += np.random.default_rng(first).standard_normal(300)
+    results = run(LAB, simulation.readings())
+    assert [event.clock for event in of_kind(results.events, "noise_mismatch")] == ["H2", "H2"]
+    assert results.column("weight")[[790, 2400, 2790, 3999], 1] == pytest.approx([0, 1 / 3, 0, 1 / 3], abs=0.01)
 
 
 def test_the_scale_starts_though_its_first_reference_leaves_at_once():

@@ -187,7 +187,32 @@ def test_calibrations_correct_the_rate_and_never_step_the_time():
     assert (free_ns[-1] - free_ns[0]) / 5 == pytest.approx(0, abs=3 * after.column("scale_rate_sigma_ns_per_day")[-1])
 
 
-def steered_by_advice(days, every_days, late_days, seed, wild_ns=0.0):
+def test_a_wild_calibration_needs_force_and_can_be_undone():
+    state, results = advance(new_scale(LAB), SIMULATION.readings())
+    events = []
+
+    def calibrate(rate_ns_per_day, **fields):
+        span = {"start": format_epoch(int(EPOCH_US[100])), "end": format_epoch(int(EPOCH_US[390]))}
+        command = Calibration(clock="H1", rate_ns_per_day=rate_ns_per_day, sigma_ns_per_day=0.02, **span, **fields)
+        changed, happened = apply(state, command, Past([results.history()], events))
+        events.extend(happened)
+        return changed
+
+    state = right = calibrate(0)
+    with pytest.raises(InputError, match=r"-8\.64e\+04 ns/day, far more .* force"):
+        calibrate(86_400)
+    state = calibrate(86_400, force=True)
+    undone = calibrate(0, force=True)
+    assert undone.records["rate_ns_per_day"] == pytest.approx(right.records["rate_ns_per_day"], abs=1e-9)
+
+
+def test_an_adjustment_declared_one_reading_late_clears_the_suspect():
+    readings = simulate(LAB, EPOCH_US, 1, faults=[Fault("time_step", "H2", 199, 100)]).readings()
+    results = with_command(AdjustClock(clock="H2", adjustment={"time_step_ns": 100, "reason": "late"}), readings)
+    assert (results.report(0)["clocks"][1]["status"], results.report(0)["events"]) == ("ok", [])
+
+
+def steered_by_advice(days, every_days, late_days, seed, wild_ns=0.0, batch_days=1):
     """Three caesium clocks, read daily. Returns the steered and the free scale's error."""
     clocks = [clock(f"Cs{k}", 2.5, 0.02) for k in range(3)]
     simulation = simulate(clocks, grid(days, DAY_US), seed, starts=np.tile([0, 0.5, 0], (3, 1)))
@@ -201,7 +226,7 @@ def steered_by_advice(days, every_days, late_days, seed, wild_ns=0.0):
         if then >= 0 and then % every_days == 0:
             offset_ns = -errors_ns[then] + generator.standard_normal() + (wild_ns if then == days // 2 else 0)
             points = [*points[-59:], Point(int(simulation.epoch_us[then]), offset_ns, 1.0)]
-            if len(points) >= 3:
+            if len(points) >= 3 and day % batch_days == 0:
                 advice = advise(points, moves, state.settings, state.epoch_us)
                 state, events = apply(state, Steer(rate_ns_per_day=advice.rate_ns_per_day, reason="advice"))
                 moves += events
@@ -224,6 +249,11 @@ def test_monthly_comparisons_twelve_days_late_still_hold_the_scale():
     assert np.abs(free_ns).max() > 300
     # No steering can foresee the 42 days of white noise between comparisons, some 8 ns, nor undo it at once.
     assert rms(steered_ns[300:]) < 20
+
+
+def test_daily_comparisons_that_arrive_weekly_hold_the_scale():
+    # A week of the scale's white noise is 3.8 ns.
+    assert rms(steered_by_advice(240, 1, 0, seed=3, batch_days=7)[0]) < 8
 
 
 def test_advice_is_critically_damped_and_within_the_limit():

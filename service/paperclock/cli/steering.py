@@ -101,6 +101,7 @@ def calibrate(
     sigma_ns_per_day: Annotated[float | None, typer.Option(metavar="RATE", help="Its standard uncertainty.")] = None,
     fractional_sigma: Annotated[float | None, typer.Option(metavar="Y", help="The same as a fraction.")] = None,
     reason: Annotated[str | None, typer.Option(metavar="TEXT", help="Such as the standard's name.")] = None,
+    force: Annotated[bool, typer.Option("--force", help="Accept it, though it is wild or past the limit.")] = False,
     scale: Scale = "",
     as_json: AsJson = False,
 ) -> None:
@@ -114,6 +115,7 @@ def calibrate(
         sigma_ns_per_day=sigma_ns_per_day,
         fractional_sigma=fractional_sigma,
         reason=reason,
+        force=force or None,
     )
     event = send_once(lambda: client.calibrate(scale, clock=clock, start=as_epoch(start), end=as_epoch(end), **fields))
     print_result(event, as_json, told(event))

@@ -70,7 +70,9 @@ def advise(points: Sequence[Point], moves: Sequence[Event], settings: Settings, 
     moved_ns, moved_ns_per_day = moved_by(moves, now_us + 1)
     offset_ns, rate_ns_per_day = float(belief @ ahead.x) - moved_ns, float(belief @ ahead.y) - moved_ns_per_day
     spacing_days = float(np.median(np.diff([p.epoch_us for p in recent[-10:]]))) / DAY_US
-    interval_days = settings.steering_interval_days or spacing_days
+    interval_days = settings.steering_interval_days or max(
+        spacing_days, _waited_days(moves, recent, now_us, spacing_days)
+    )
     time_constant_days = settings.steering_time_constant_days or interval_days + (now_us - recent[-1].epoch_us) / DAY_US
     pole = exp(-interval_days / time_constant_days)
     # Steers only just made belong to this round, so that taking the advice twice is the same as taking it once.
@@ -84,9 +86,10 @@ def advise(points: Sequence[Point], moves: Sequence[Event], settings: Settings, 
     elif track.epoch_us != recent[-1].epoch_us:
         note = "the latest comparison is far from the others, and is ignored unless the next bears it out"
     limit = settings.steer_limit_ns_per_day or np.inf
+    steer = float(np.clip(np.clip(wanted, -limit, limit) - made, -limit, limit))
     return Advice(
         epoch_us=now_us,
-        rate_ns_per_day=float(np.clip(np.clip(wanted, -limit, limit) - made, -limit, limit)),
+        rate_ns_per_day=steer if abs(steer) > 1e-9 else 0.0,
         limited=max(abs(wanted), abs(wanted - made)) > limit,
         predicted_offset_ns=offset_ns,
         predicted_offset_sigma_ns=float(np.sqrt(belief @ ahead.xx)),
@@ -97,6 +100,13 @@ def advise(points: Sequence[Point], moves: Sequence[Event], settings: Settings, 
         comparisons_ignored=ignored,
         note=note,
     )
+
+
+def _waited_days(moves: Sequence[Event], points: Sequence[Point], now_us: int, spacing_days: float) -> float:
+    """Since the last round of steers. Comparisons often come in batches, and gains for a shorter wait would diverge."""
+    this_round_us = now_us - spacing_days * DAY_US / 2
+    earlier_us = [m.epoch_us for m in moves if m.kind == "steer" and m.epoch_us and m.epoch_us < this_round_us]
+    return (now_us - max(points[0].epoch_us, max(earlier_us, default=now_us))) / DAY_US
 
 
 @dataclass(frozen=True)

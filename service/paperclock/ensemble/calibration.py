@@ -13,9 +13,10 @@ from paperclock.ensemble.kernel.layout import DRIFT, FIRST_CLOCK, GAIN, RATE, TR
 from paperclock.ensemble.results import History
 from paperclock.ensemble.state import ScaleState
 from paperclock.epochs import DAY_US, format_epoch
-from paperclock.errors import ConflictError
+from paperclock.errors import ConflictError, InputError
 
 LEAST_COVERAGE = 0.5
+WILD_SIGMAS = 5.0
 
 
 @dataclass(frozen=True)
@@ -40,7 +41,16 @@ def calibrate(state: ScaleState, calibration: Calibration, past: Past) -> tuple[
     error = _scale_error(kalman, TRUE, RATE)
     prior = max(_variance(kalman, error), 0.0)
     # A scale that merely started on one clock's rate knows nothing of the SI second.
-    gain = prior / (prior + variance) if kalman.scale["rate_is_absolute"][0] else 1.0
+    is_absolute = bool(kalman.scale["rate_is_absolute"][0])
+    wild = is_absolute and too_fast_ns_per_day**2 > WILD_SIGMAS**2 * (prior + variance)
+    gain = prior / (prior + variance) if is_absolute and not wild else 1.0
+    limit = state.settings.steer_limit_ns_per_day or np.inf
+    if (wild or abs(gain * too_fast_ns_per_day) > limit) and not calibration.force:
+        why = "far more than the uncertainties allow" if wild else f"beyond its steer limit of {limit:g} ns/day"
+        raise InputError(
+            f"this calibration would move the scale's rate by {-gain * too_fast_ns_per_day:+.4g} ns/day, {why}: "
+            "check its sign and unit, or set force if you mean it"
+        )
     kalman.scale["rate_is_absolute"], kalman.scale["young"] = 1, 0
     covariance = kalman.covariance
     for common in (GAIN, TRUE):

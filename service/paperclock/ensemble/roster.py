@@ -96,9 +96,10 @@ def _change_sides(state: ScaleState, kalman: Filter, index: int) -> None:
     _leave(kalman, index, state.names[index])
     kalman.covariance[_rows(index), :] = kalman.covariance[:, _rows(index)] = 0.0
     record["prior_variance"] = np.where(np.isnan(sigmas), record["prior_variance"], np.square(sigmas))
-    record["has_initial_offset"], record["has_initial_rate"] = record["knows_time"], record["knows_rate"]
+    # An offset with no rate to carry it forward is stale by the next reading.
+    record["has_initial_offset"] = record["has_initial_rate"] = record["knows_time"] = record["knows_rate"]
     record["monitored"] = not record["monitored"]
-    for field in ("entered", "suspect", "misses", "probation"):
+    for field in ("entered", "founder", "suspect", "misses", "probation"):
         record[field] = 0
     record["runs"]["excess"] = 0.0
     if record["status"] != columns.MISSING:

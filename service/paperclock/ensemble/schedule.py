@@ -20,5 +20,9 @@ def carry_out(kalman: Filter, setup: Setup, due: Scheduled) -> Setup:
         record["offset_ns"] += due.motion.time_at_ns(latest_us)
         record["rate_ns_per_day"] += (rate_ns_per_day := due.motion.rate_at_ns_per_day(latest_us))
         record["drift_ns_per_day2"] += due.motion.drift_ns_per_day2
+        if record["suspect"]:
+            # The move was declared a reading late, and may be all that the clock was suspected of.
+            record["held_ns"] -= due.motion.time_at_ns(latest_us)
+            record["suspect"] = record["held_ns"] ** 2 > setup.settings.threshold**2 * record["held_variance"]
         record["runs"]["first_rate_ns_per_day"] += rate_ns_per_day
     return setup

@@ -4,7 +4,16 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from paperclock.commands import AddClock, ChangeClock, ClockChange, Command, SettingsChange, Steer, dump_command
+from paperclock.commands import (
+    AddClock,
+    Calibration,
+    ChangeClock,
+    ClockChange,
+    Command,
+    SettingsChange,
+    Steer,
+    dump_command,
+)
 from paperclock.definitions import Clock, Definition
 from paperclock.fields import validate
 from paperclock.operations.bodies import ClockOverride, Omission, Reprocessing
@@ -44,6 +53,9 @@ def amend_command(command: Command, request: Reprocessing) -> Command | None:
             # It was allowed when it was made; new limits are for new steers.
             limited = any(name.startswith("steer_limit") for name in request.settings.model_fields_set)
             return command.model_copy(update={"force": True}) if limited else command
+        case Calibration():
+            # Other settings give the scale another rate and uncertainty, which must not turn it away now.
+            return command.model_copy(update={"force": True})
     return command
 
 

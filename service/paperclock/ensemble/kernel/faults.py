@@ -26,6 +26,9 @@ from paperclock.ensemble.kernel.trends import blame, watch_rate
 from paperclock.epochs import DAY_US
 
 SECOND_THOUGHTS = 3
+LONGEST_STREAK = 1000
+# Between two clocks' z², this is odds of about seven to one.
+CLOSE_CALL = 4.0
 
 
 @inner
@@ -69,11 +72,40 @@ def screen(kalman: Filter) -> None:
             now.best_rival,
             now.best_action == HOLD and not now.pending,
         )
+    for group in range(epoch.groups):
+        _keep_most_trusted(kalman, group)
     factor(kalman)
     for index in range(len(seen)):
         if seen[index].pending:
             classify(kalman, index)
+        if seen[index].rival != NOBODY and seen[seen[index].rival].taken_out:
+            seen[index].rival = NOBODY
     factor(kalman)
+
+
+@inner
+def _keep_most_trusted(kalman: Filter, group: int) -> None:
+    """When most clocks fail at once it is the counter that has, and its readings favour none of them.
+
+    Unless two clocks of long standing agree, the scale stays with the one that has carried most of it for longest.
+    """
+    clocks, seen = kalman.clocks, kalman.seen
+    best, best_trust, survivors, casualties, longest = NOBODY, -1.0, 0, 0, 0
+    for index in range(len(seen)):
+        if seen[index].group == group and (seen[index].action == ACCEPT or seen[index].taken_out):
+            streak = min(clocks[index].streak, LONGEST_STREAK)
+            if abs(clocks[index].weight) * streak > best_trust:
+                best, best_trust = index, abs(clocks[index].weight) * streak
+            casualties += seen[index].taken_out
+            if seen[index].action == ACCEPT:
+                survivors, longest = survivors + 1, max(longest, streak)
+    if casualties <= survivors or not seen[best].taken_out:
+        return
+    if survivors == 1 or 10 * longest < min(clocks[best].streak, LONGEST_STREAK):
+        for index in range(len(seen)):
+            if seen[index].group == group and seen[index].action == ACCEPT:
+                seen[index].action, seen[index].taken_out, seen[index].rival = HOLD, 1, best
+        seen[best].action, seen[best].taken_out, seen[best].rival = ACCEPT, 0, NOBODY
 
 
 @inner
@@ -91,6 +123,10 @@ def _take_out_worst_first(kalman: Filter, spared: int) -> int:
                 worst = index
         if worst == NOBODY:
             return count
+        for index in range(len(seen)):
+            failed = seen[index].action == ACCEPT and abs(seen[index].z) > threshold
+            if failed and index != worst and abs(seen[worst].z ** 2 - seen[index].z ** 2) < CLOSE_CALL:
+                seen[worst].rival = index if seen[index].root == seen[worst].root else seen[worst].rival
         worst = blame(kalman, worst)
         count += 1
         seen[worst].action, seen[worst].taken_out = HOLD, count
@@ -130,6 +166,11 @@ def classify(kalman: Filter, index: int) -> None:
         event.sigma_ns_per_day = sqrt(change_variance) / days
         clock.rate_ns_per_day += event.size_ns_per_day
         clock.knows_rate = 0
+        if clock.founder and not scale.rate_is_absolute:
+            # It failed its very first test, so the rate that the scale took from it was a fault's.
+            for other in range(len(kalman.clocks)):
+                kalman.clocks[other].rate_ns_per_day -= event.size_ns_per_day * kalman.clocks[other].entered
+            clock.founder = 0
 
 
 @inner

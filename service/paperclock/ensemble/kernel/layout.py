@@ -42,11 +42,11 @@ SCALE = _record(
     "horizon_days threshold reading_variance max_weight wrap_ns usual_interval_days",
 )
 # One side of a CUSUM test: its sum, and what has been gathered since the sum was last zero.
-RUN = _record("began_us count", "excess total days first_rate_ns_per_day")
+RUN = _record("began_us count", "excess total squares days first_rate_ns_per_day")
 GAINING, LOSING, NOISIER, QUIETER, REVIEW = range(5)
 CLOCK = _record(
     "monitored entered knows_time knows_rate had_rate has_initial_offset has_initial_rate time_set_us status "
-    "misses usual_misses probation suspect suspect_us reviewing told_of_noise",
+    "founder streak misses usual_misses probation suspect suspect_us reviewing told_of_noise",
     "offset_ns rate_ns_per_day drift_ns_per_day2 weight white_pm_variance white_fm_variance walk_fm_variance "
     "walk_drift_variance noise_factor held_ns held_variance",
     ("prior_variance", "<f8", 3),
@@ -59,7 +59,7 @@ EPOCH = _record(
     "interval_days chi_square first_chi_square first_degrees_of_freedom",
 )
 SEEN = _record(
-    "group action best_action root row fresh pending taken_out removal_order rival best_rival",
+    "group action best_action root row fresh proven pending taken_out removal_order rival best_rival",
     "phase_ns jitter residual_ns residual_sigma_ns first_z z error_ns error_variance natural_weight limit share",
 )
 FOUND = _record("kind position epoch_us clock other", "size_ns sigma_ns size_ns_per_day sigma_ns_per_day factor")

@@ -1,6 +1,6 @@
 """Who takes part in an epoch, and how: the start, newcomers, and clocks that come back."""
 
-from math import sqrt
+from math import atan2, cos, isnan, sin, sqrt, tau
 
 from paperclock.compiled import inner
 from paperclock.ensemble.kernel.covariance import add_variance, copy_row, mean_difference, move_pivot, subtract
@@ -24,9 +24,11 @@ from paperclock.ensemble.kernel.layout import (
 )
 from paperclock.ensemble.kernel.phases import wrapped
 from paperclock.ensemble.kernel.predict import clock_noise
+from paperclock.epochs import DAY_US
 
 LONG_ABSENCE_EPOCHS = 50
 PROBATION_EPOCHS = 3
+PATIENCE_EPOCHS = 9.5
 
 
 @inner
@@ -50,7 +52,7 @@ def found_scale(kalman: Filter) -> None:
     scale.pivot, scale.young = founder, not scale.rate_is_absolute
     clocks[founder].knows_time, clocks[founder].weight = 1, 1.0
     if scale.young:
-        clocks[founder].knows_rate = clocks[founder].had_rate = 1
+        clocks[founder].knows_rate = clocks[founder].had_rate = clocks[founder].founder = 1
     for index in range(len(clocks)):
         for state in range(3 * clocks[index].entered):
             add_variance(kalman.scale, clocks, kalman.covariance, index, state, clocks[index].prior_variance[state])
@@ -117,12 +119,28 @@ def assign(kalman: Filter) -> None:
 
     choose_roots(kalman)
     for index in range(len(clocks)):
-        now = seen[index]
-        if now.root == NOBODY:
-            now.action = UNUSED
-        elif scale.wrap_ns > 0:
-            error_ns = surprise_ns(clocks, seen, index, now.root)
-            now.phase_ns += wrapped(error_ns, scale.wrap_ns) - error_ns
+        if seen[index].root == NOBODY:
+            seen[index].action = UNUSED
+    if scale.wrap_ns > 0:
+        for group in range(epoch.groups):
+            _unwrap(kalman, kalman.group_root[group])
+
+
+@inner
+def _unwrap(kalman: Filter, root: int) -> None:
+    """To the cycle nearest the prediction, counted from the group's mean, since the root itself may have jumped."""
+    clocks, seen, wrap_ns = kalman.clocks, kalman.seen, kalman.scale[0].wrap_ns
+    if root == NOBODY:
+        return
+    sines = cosines = 0.0
+    for index in range(len(clocks)):
+        if seen[index].root == root and seen[index].action == ACCEPT:
+            angle = tau * wrapped(surprise_ns(clocks, seen, index, root), wrap_ns) / wrap_ns
+            sines, cosines = sines + sin(angle), cosines + cos(angle)
+    mean_ns = atan2(sines, cosines) / tau * wrap_ns
+    for index in range(len(clocks)):
+        if seen[index].root == root:
+            seen[index].phase_ns -= wrap_ns * round((surprise_ns(clocks, seen, index, root) - mean_ns) / wrap_ns)
 
 
 @inner
@@ -143,11 +161,15 @@ def _anchor(kalman: Filter, group: int, carried: bool) -> bool:
             return False
         members += 1
         able = clocks[index].knows_time and (clocks[index].had_rate or (scale.young and not carried))
+        # With nothing to hold it against, a suspect's fault can't be named, so it waits a while for the others.
+        waited_days = (scale.epoch_us - clocks[index].suspect_us) / DAY_US
+        able = able and (not clocks[index].suspect or waited_days > PATIENCE_EPOCHS * scale.usual_interval_days)
         if able and (best == NOBODY or seen[index].jitter < seen[best].jitter):
             best = index
     if best == NOBODY or (carried and members < 2):
-        if best != NOBODY:
-            seen[best].action, seen[best].pending = UNUSED, 0
+        for index in range(len(clocks)):
+            if seen[index].group == group:
+                seen[index].action, seen[index].pending = UNUSED, 0
         return False
     clock = clocks[best]
     if not clock.had_rate:
@@ -176,6 +198,8 @@ def count_absences(kalman: Filter) -> None:
             if clock.misses == _longest_gap(clock.usual_misses):
                 note(kalman.found, epoch, ABSENT, index, epoch_us)
             continue
+        clock.streak = clock.streak + 1 if now.action == ACCEPT else 0
+        clock.founder = clock.founder and (now.action != ACCEPT or isnan(now.z))
         if now.action == NEW_TIME and clock.misses >= _longest_gap(clock.usual_misses):
             event = note(kalman.found, epoch, RETURNED, index, epoch_us)
             event.size_ns, event.sigma_ns = now.error_ns, sqrt(now.error_variance)

@@ -1,12 +1,14 @@
 """A method is a choice of the common mode's gain. The weights follow from it."""
 
-from math import expm1
+from math import expm1, isnan
 
 from paperclock.compiled import inner
 from paperclock.ensemble.kernel.covariance import subtract
 from paperclock.ensemble.kernel.innovations import cholesky
 from paperclock.ensemble.kernel.layout import ACCEPT, CORRECTION, FIRST_CLOCK, GAIN, RATE, SPARE, TIME, Filter, row_of
 from paperclock.ensemble.kernel.rows import eliminate
+
+UNSETTLED = 16.0
 
 
 @inner
@@ -42,15 +44,21 @@ def weigh(kalman: Filter) -> None:
 @inner
 def cap_weights(kalman: Filter) -> bool:
     """Set the clocks' weights: none on probation, none above the cap. Returns whether that changed any."""
-    clocks, seen = kalman.clocks, kalman.seen
+    scale, clocks, seen = kalman.scale[0], kalman.clocks, kalman.seen
     accepted = proven = 0
     for index in range(len(seen)):
-        accepted += seen[index].action == ACCEPT
-        proven += seen[index].action == ACCEPT and not clocks[index].probation
-    cap = max(kalman.scale[0].max_weight, 1 / (proven or accepted))
+        now = seen[index]
+        now.proven = now.action == ACCEPT and not clocks[index].probation
+        # A clock that is hard to predict just now passes its test with a large error: a cap must not force that in.
+        if now.proven and now.natural_weight < scale.max_weight < 1 and not isnan(now.z):
+            usual_variance = now.jitter + seen[now.root].jitter + 2 * scale.reading_variance
+            now.proven = now.error_variance < UNSETTLED * usual_variance
+        accepted += now.action == ACCEPT
+        proven += now.proven
+    cap = max(scale.max_weight, 1 / (proven or accepted))
     capped = False
     for index in range(len(seen)):
-        eligible = seen[index].action == ACCEPT and not (proven and clocks[index].probation)
+        eligible = seen[index].proven != 0 if proven else seen[index].action == ACCEPT
         seen[index].limit = cap if eligible else 0.0
         clocks[index].weight = weight = seen[index].natural_weight
         capped |= weight > cap + 1e-12 if eligible else weight != 0

@@ -31,6 +31,7 @@ NOISIER_SLACK, NOISIER_LIMIT = 0.4, 16.0
 QUIETER_SLACK, QUIETER_LIMIT = 0.7, 30.0
 FEWEST_NOISE_SAMPLES, REVIEW_SAMPLES = 24, 64
 TOO_NOISY, TOO_QUIET = 1, 2
+LARGEST_FACTOR = 1e9
 
 
 @inner
@@ -47,14 +48,14 @@ def blame(kalman: Filter, index: int) -> int:
     lead = clocks[index].weight - clocks[rival].weight
     if lead > 1e-9 or (lead > -1e-9 and index == kalman.epoch[0].reference):
         index, rival = rival, index
-    seen[index].rival = rival
+    seen[index].rival, seen[rival].rival = rival, NOBODY
     return index
 
 
 @inner
 def _gather(run: Any, excess: float, value: float, epoch_us: int) -> None:
     if run.excess <= 0:
-        run.began_us, run.count, run.excess, run.total, run.days = epoch_us, 0, 0.0, 0.0, 0.0
+        run.began_us, run.count, run.excess, run.total, run.squares, run.days = epoch_us, 0, 0.0, 0.0, 0.0, 0.0
     run.excess += excess
     run.total += value
     run.count += 1
@@ -119,17 +120,19 @@ def _watch_noise(clock: Any, z: float, strictness: float, epoch_us: int) -> bool
     """Returns whether it is time to judge the clock's levels."""
     size = log(min(max(abs(z), 1e-3), 1e3)) - MEAN_LOG_Z
     noisier, quieter, review = clock.runs[NOISIER], clock.runs[QUIETER], clock.runs[REVIEW]
+    square = min(z * z, 16.0)
     if clock.reviewing:
-        review.count, review.total = review.count + 1, review.total + size
+        review.count, review.total, review.squares = review.count + 1, review.total + size, review.squares + square
         return bool(review.count >= REVIEW_SAMPLES)
     # Clipped, so that a few wild readings are not enough.
     _gather(noisier, min(size, 3.5) - NOISIER_SLACK, size, epoch_us)
     _gather(quieter, min(-size, 3.5) - QUIETER_SLACK, size, epoch_us)
+    noisier.squares, quieter.squares = noisier.squares + square, quieter.squares + square
     run = noisier if noisier.excess > NOISIER_LIMIT * strictness else quieter
     alarm = noisier.excess > NOISIER_LIMIT * strictness or quieter.excess > QUIETER_LIMIT * strictness
     if not alarm or run.count < FEWEST_NOISE_SAMPLES:
         return False
-    review.began_us, review.count, review.total = run.began_us, run.count, run.total
+    review.began_us, review.count, review.total, review.squares = run.began_us, run.count, run.total, run.squares
     noisier.excess = quieter.excess = 0.0
     return True
 
@@ -139,14 +142,22 @@ def _judge_noise(kalman: Filter, index: int) -> None:
     """The first residuals came through a filter that was itself wrong, so a second run gives the factor told."""
     clock = kalman.clocks[index]
     review = clock.runs[REVIEW]
-    factor = clock.noise_factor * exp(review.total / review.count)
+    # Logarithms suit a large factor, but coarsely rounded readings, mostly exact, would pass with them for quiet.
+    ratio = max(exp(review.total / review.count), sqrt(review.squares / review.count))
+    raised, steady = clock.noise_factor > 1, 1 / 1.5 < ratio < 1.5
+    factor = min(clock.noise_factor * (sqrt(ratio) if raised and steady else ratio), LARGEST_FACTOR)
+    noisy = factor > (1.25 if raised else 1.5)
     verdict = TOO_NOISY if factor > 1.5 else TOO_QUIET if factor < 0.5 else 0
-    if clock.reviewing:
+    climbing = kalman.scale[0].classify and ratio >= 1.5 and factor < LARGEST_FACTOR
+    if clock.reviewing and not climbing:
         if verdict & ~clock.told_of_noise:
             note(kalman.found, kalman.epoch[0], NOISE_MISMATCH, index, review.began_us).factor = factor
-        clock.told_of_noise |= verdict
-    clock.reviewing, review.count, review.total = not clock.reviewing, 0, 0.0
-    _raise_levels(kalman, index, factor if verdict == TOO_NOISY else 1.0)
+        # Once it has recovered, a clock that turns noisy again is news again.
+        clock.told_of_noise = (clock.told_of_noise if noisy else clock.told_of_noise & TOO_QUIET) | verdict
+    _raise_levels(kalman, index, factor if noisy else 1.0)
+    # Raised levels stay under review, so that a clock that recovers gets its weight back.
+    clock.reviewing = clock.noise_factor > 1 or not clock.reviewing
+    review.count, review.total, review.squares = 0, 0.0, 0.0
 
 
 @inner
@@ -155,8 +166,8 @@ def _raise_levels(kalman: Filter, index: int, factor: float) -> None:
     clock, covariance, cross = kalman.clocks[index], kalman.covariance, kalman.vectors[SPARE]
     if not kalman.scale[0].classify:
         return
-    rise, clock.noise_factor = min(factor, 1e9) / clock.noise_factor, min(factor, 1e9)
-    if rise > 1:
+    rise, clock.noise_factor = factor / clock.noise_factor, factor
+    if rise > 1.5:
         row = row_of(index) + RATE
         variance = covariance[row, row]
         if not clock.monitored:
