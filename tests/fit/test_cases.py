@@ -66,6 +66,12 @@ def test_a_counters_noise_is_found_and_does_not_pass_for_the_clocks():
     assert all(near(each.white_fm_ns, 0.03) for each in found.clocks)
 
 
+def test_a_counters_noise_is_found_in_a_record_that_shows_nothing_else():
+    masers = [clock(name, 0.03, 0.05) for name in "ABC"]
+    found = fit(simulate(masers, grid(40, 10**6), 3, reading_noise_ns=0.05).readings())
+    assert near(found.reading_noise_ns, 0.05)
+
+
 def test_gaps_unequal_spacing_and_clocks_that_come_and_go():
     epoch_us = START_US + np.cumsum(np.random.default_rng(1).integers(1, 48, 600)) * HOUR_US
     clocks = [*THREE, clock("late", 1.5, 0.3), clock("brief", 1, 0.3)]

@@ -4,10 +4,12 @@ import json
 import numpy as np
 import pytest
 
+from paperclock import Scale
 from paperclock.cli.fit import _fixed
-from paperclock.epochs import format_epoch
+from paperclock.epochs import format_epoch, to_mjd_array
 from paperclock.errors import InputError
 from paperclock.formats.config import read_definition
+from paperclock.local_fit import fit
 from tests.fit.study import TABLE_1, as_table, study
 
 
@@ -15,7 +17,8 @@ from tests.fit.study import TABLE_1, as_table, study
 def study_file(tmp_path_factory):
     readings, path = study(0), tmp_path_factory.mktemp("fit") / "1979.csv"
     rows = [[format_epoch(int(at)), "601", *row] for at, row in zip(readings.epoch_us, as_table(readings), strict=True)]
-    path.write_text("\n".join(",".join(map(str, row)) for row in [["epoch", "reference", *readings.names[1:]], *rows]))
+    rows.insert(0, ["epoch", "reference", *readings.names[1:]])
+    path.write_text("".join(",".join(map(str, row)) + "\n" for row in rows))
     return path
 
 
@@ -64,3 +67,16 @@ def test_run_with_no_config_keeps_to_igs_time(paperclock, data):
     # The scale starts on BRUX's time and rate, which are not IGST's.
     epochs = np.arange(len(error_ns))
     assert np.std(error_ns - np.polyval(np.polyfit(epochs, error_ns, 1), epochs)) < 0.4
+
+
+def test_python_takes_files_or_arrays_and_gives_a_scale(study_file):
+    readings = study(0)
+    table = dict(zip(readings.names[1:], as_table(readings).T, strict=True))
+    arrays = {"mjd": to_mjd_array(readings.epoch_us), "reference": "601", "differences_ns": table}
+    found = fit(**arrays, intervals=False, config={"threshold": 5})
+    assert found == fit(study_file, intervals=False, config={"threshold": 5})
+    scale = Scale(**found["config"])
+    scale.add_table(**arrays)
+    assert [each["white_fm_ns"] for each in scale.clocks()] == [c["applied"]["white_fm_ns"] for c in found["clocks"]]
+    with pytest.raises(InputError, match="needed once"):
+        fit(study_file, **arrays)

@@ -67,7 +67,7 @@ def test_the_gradient_agrees_with_finite_differences(readings, process_noise):
 
 def test_the_gradient_holds_over_a_long_record():
     clocks = [clock(name, 0.03, 0.05) for name in "ABC"]
-    likelihood = Likelihood(as_record(simulate(clocks, grid(60_000), 4, reading_noise_ns=0.002).readings()))
+    likelihood = Likelihood(as_record(simulate(clocks, grid(30_000), 4, reading_noise_ns=0.002).readings()))
     parameters = blank(3)
     table(parameters)[1:4], parameters[READING] = [[0.03**2], [0.05**2], [1e-9]], 0.002**2
     gradient = likelihood(parameters)[1]

@@ -12,7 +12,7 @@ from paperclock.operations import runner, worker
 from paperclock.operations.verifying import verify
 from paperclock.simulation.clocks import simulate
 from tests.ensemble.lab import clock, grid
-from tests.service.fixtures import serving, wait_for
+from tests.service.fixtures import KINDS, new_database, serving, wait_for
 from tests.service.laboratory import problem
 
 CLOCKS = [clock("A", 1, 0.2), clock("B", 2, 0.2), clock("C", 3, 0.2), clock("D", 2, 0.2)]
@@ -23,10 +23,10 @@ TYPED = [{"name": name, "type": "caesium"} for name in "ABCD"]
 
 
 @pytest.fixture
-def idle(tmp_path, monkeypatch):
+def idle(request, tmp_path, monkeypatch, lacking):
     """A server that starts no job by itself. `fitted` does one here, which spares starting a process."""
     monkeypatch.setattr(runner, "_serve_queue", lambda service: None)
-    with serving(str(tmp_path / "paperclock.db")) as served:
+    with new_database(getattr(request, "param", "sqlite"), tmp_path, lacking) as database, serving(database) as served:
         served.client.create_scale("lab", clocks=TYPED)
         yield served
 
@@ -95,6 +95,7 @@ def test_what_the_scale_was_told_is_taken_off_the_readings(idle):
     assert found["minus_2_ln_likelihood"] == pytest.approx(expected.minus_2_ln_likelihood, abs=1e-4)
 
 
+@pytest.mark.parametrize("idle", KINDS, indirect=True)
 def test_applying_steps_nothing_is_journalled_and_lets_drifts_be_learnt(idle):
     post(idle, SIMULATION.readings(), 0, 200)
     job, before = fitted(idle, intervals=False), idle.client.clocks("lab")

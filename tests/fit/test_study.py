@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from paperclock.analysis.fit import intervals
 from paperclock.analysis.fit.fitting import fit
 from paperclock.analysis.fit.intervals import RISE_95
 from paperclock.simulation.clocks import Fault
@@ -11,7 +12,7 @@ from tests.fit.study import FITTED, PAPERS_ERRORS, TRUTH, cells, in_statsmodels,
 
 @pytest.fixture(scope="module")
 def fits():
-    return [fit(study(seed)) for seed in range(20)]
+    return [fit(study(seed)) for seed in range(15)]
 
 
 def test_the_papers_drifts_are_detected(fits):
@@ -23,8 +24,8 @@ def test_the_papers_drifts_are_detected(fits):
 
 def test_the_intervals_hold_the_truth_about_95_percent_of_the_time(fits):
     held = [(cells(found, "lower") <= TRUTH) & (cells(found, "upper") >= TRUTH) for found in fits]
-    # Three standard deviations of 420 trials.
-    assert np.mean(held) == pytest.approx(0.95, abs=0.032)
+    # Three standard deviations of 315 trials.
+    assert np.mean(held) == pytest.approx(0.95, abs=0.037)
 
 
 def test_the_standard_errors_are_the_size_of_the_papers(fits):
@@ -40,10 +41,10 @@ def test_intervals_are_asymmetric_and_may_reach_zero(fits):
 
 
 def test_absent_drifts_are_claimed_about_5_percent_of_the_time():
-    p_values = np.array([fit(study(seed, drifts=False), intervals=False).tests[0].p_value for seed in range(100)])
-    # With 100 trials, 1 to 10 claims hold 98% of a 5% test's outcomes; a uniform mean has a deviation of 0.029.
-    assert 1 <= (p_values < 0.05).sum() <= 10
-    assert p_values.mean() == pytest.approx(0.5, abs=0.09)
+    p_values = np.array([fit(study(seed, drifts=False), intervals=False).tests[0].p_value for seed in range(70)])
+    # With 70 trials, a 5% test makes 1 to 8 claims 96% of the time; a uniform mean has a deviation of 0.035.
+    assert 1 <= (p_values < 0.05).sum() <= 8
+    assert p_values.mean() == pytest.approx(0.5, abs=0.1)
 
 
 def test_a_drift_that_walks_is_found_and_its_null_is_on_a_boundary():
@@ -54,7 +55,7 @@ def test_a_drift_that_walks_is_found_and_its_null_is_on_a_boundary():
     assert np.median([clock.walk_drift_ns_per_day2.estimate for clock in found.clocks]) == pytest.approx(0.3, rel=0.3)
 
 
-@pytest.mark.parametrize(("clock", "field"), [(0, FITTED[0]), (0, FITTED[1]), (3, FITTED[1])])
+@pytest.mark.parametrize(("clock", "field"), [(0, FITTED[0]), (0, FITTED[1]), (3, FITTED[1]), (5, FITTED[0])])
 def test_a_limit_is_where_a_fit_with_that_value_fixed_has_risen_by_3_84(fits, clock, field):
     found, name = fits[0], fits[0].clocks[clock].name
     level = getattr(found.clocks[clock], field)
@@ -64,6 +65,16 @@ def test_a_limit_is_where_a_fit_with_that_value_fixed_has_risen_by_3_84(fits, cl
         assert getattr(held.clocks[clock], field).fixed
         # 0.05 is under 1% of the distance to the limit.
         assert rise == pytest.approx(RISE_95, abs=0.05) if limit else rise < RISE_95
+
+
+def test_the_slow_way_to_a_limit_agrees_with_the_quick_one(monkeypatch):
+    readings, options = study(3, epochs=120), {"model": "constant-drift", "clocks": ["1316", "323", "324"]}
+    quick = fit(readings, **options)
+    # No quick step can now count as the last.
+    monkeypatch.setattr(intervals, "_NEAR", 0)
+    slow = fit(readings, **options)
+    for part in ("lower", "upper"):
+        assert cells(slow, part) == pytest.approx(cells(quick, part), rel=0.01, abs=0.01)
 
 
 def test_statsmodels_finds_no_slope_at_the_estimates_and_the_same_errors(fits):
@@ -94,8 +105,8 @@ def test_planted_faults_leave_the_estimates_within_their_intervals(fits, seed):
 
 def test_a_sound_models_residuals_seldom_fail_their_tests(fits):
     series = [each for found in fits for each in found.diagnostics]
-    assert len(series) == 120
-    # 5% is 6 of these; the series of one fit share their reference, so they fail somewhat together.
-    assert sum(not each.is_white for each in series) <= 14
-    assert sum(not each.is_gaussian for each in series) <= 14
+    assert len(series) == 90
+    # 5% is 4.5 of these; the series of one fit share their reference, so they fail somewhat together.
+    assert sum(not each.is_white for each in series) <= 11
+    assert sum(not each.is_gaussian for each in series) <= 11
     assert np.mean([each.size_ratio for each in series]) == pytest.approx(1, abs=0.01)

@@ -32,7 +32,7 @@ def estimates(search: Search, model: ModelName, intervals: bool, pace: Pace, sho
     drift_rise = RISE_95 * drift_inflation(space, search.bands, best.parameters)
     places = np.flatnonzero(is_free).tolist()
     for place, until in zip(places, np.linspace(shown, 1, len(places) + 1)[1:].tolist(), strict=True):
-        pace.stage(until, 4)
+        pace.stage(until, 2)
         value, error = values[place], around.standard_error(place)
         lower, upper = (around.limit(place, side, drift_rise if is_drift[place] else RISE_95) for side in (-1, 1))
         if not is_drift[place]:

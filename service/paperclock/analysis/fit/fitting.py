@@ -41,7 +41,7 @@ def fit(
             f"{len(record.names)} clocks are too many for one fit: name at most {MOST_CLOCKS_A_FIT} clocks at a time"
         )
     pace, searched = Pace(progress), 0.3 if wanted.intervals else 1.0
-    pace.stage(searched, 50)
+    pace.stage(searched, 30)
     search = new_search(record, given, wanted, rounding_noise_ns(used.a_minus_b_ns), pace)
     if wanted.model:
         search.begin(wanted.model)

@@ -4,24 +4,24 @@ import numpy as np
 
 from paperclock.analysis.fit.information import Bands
 from paperclock.analysis.fit.likelihood import Likelihood
-from paperclock.analysis.fit.optimise import Chart, Point, best_step, evaluate
+from paperclock.analysis.fit.optimise import Chart, Point, best_step, evaluate, minimise
 from paperclock.analysis.fit.parameters import Space
 from paperclock.arrays import Floats
 
 RISE_95 = 3.841458820694124
 """The 95% point of chi-square with one degree of freedom."""
-_MOST_STEPS = 80
+_MOST_STEPS = 30
 _LONGEST_STEP = 2.0
 _FLATTEST = 0.01
-# In -2 ln L: what the other parameters may still gain, and how far a last step may be extrapolated.
-_SETTLED, _NEAR = 0.01, 0.2
+# In -2 ln L: what the other parameters may still gain, the quadratic's error on the last step, and its last reach.
+_SETTLED, _FORESEEN, _NEAR = 0.02, 0.3, 0.3
 
 
 class Surroundings:
     """-2 ln L around its least. A `place` is that of a parameter in the likelihood's vector."""
 
     def __init__(self, likelihood: Likelihood, bands: Bands, space: Space, best: Point) -> None:
-        self._likelihood, self._best = likelihood, best
+        self._likelihood, self._bands, self._best = likelihood, bands, best
         self._chart = chart = Chart(space, bands, best.parameters)
         self._slope = chart.slope(chart.origin, best)
         rows = []
@@ -48,7 +48,7 @@ class Surroundings:
         Each pass of the filter moves both this parameter and the others, as Venzon and Moolgavkar (1988) do. None if
         no such value is found.
         """
-        chart, curvature = self._chart, self._curvature
+        chart, curvature, rough = self._chart, self._curvature, self._chart.curvature
         mix = chart.columns[place]
         mix = side * mix / np.linalg.norm(mix)
         is_level = bool(chart.space.is_level[mix != 0].all())
@@ -69,7 +69,11 @@ class Surroundings:
             if new_height > height + step @ (slope + curvature @ step) + 1:
                 trust /= 3
                 continue
-            curvature = _updated(curvature, step, new_slope - slope)
+            is_foreseen = abs(new_height - height - step @ (slope + curvature @ step / 2)) < _FORESEEN
+            # A drift is sharply known only while its clock's walk is small, so the curvature moves with Whittle's.
+            rough, before = chart.curvature_at(here + step, self._bands.curvature(point.parameters)), rough
+            carry = _root(rough) @ np.linalg.inv(_root(before))
+            curvature = _updated(carry @ curvature @ carry.T, step, new_slope - slope)
             here, slope, height, trust = here + step, new_slope, new_height, min(2 * trust, 1.0)
 
             settle = best_step(curvature, slope, chart.room(here), (mix, 0.0))
@@ -83,7 +87,7 @@ class Surroundings:
             steepness = max(float(mix @ (slope + curvature @ settle)), 1e-9)
             wanted = distance + 2 * (np.sqrt(rise * profile) - profile) / steepness
             is_near = abs(wanted - distance) < 0.05 * distance or outside - inside < 0.01 * distance
-            if is_near and gain < _SETTLED and abs(profile - rise) < _NEAR:
+            if is_near and is_foreseen and gain < _SETTLED and abs(profile - rise) < _NEAR:
                 return self._value(place, chart.origin + min(max(wanted, inside), outside, room) * mix)
             if height < rise:
                 inside = max(inside, distance)
@@ -92,7 +96,23 @@ class Surroundings:
             if not inside < wanted < outside:
                 wanted = (inside + min(outside, 2 * max(distance, inside))) / 2
             wanted = min(wanted, 3 * max(distance, inside) + 1e-3, room)
-        return self._value(place, chart.origin + room * mix) if room < np.inf else None
+        return self._bisected(place, mix, min(max(inside, 0.1), room), room, rise)
+
+    def _bisected(self, place: int, mix: Floats, distance: float, room: float, rise: float) -> float | None:
+        """Slow but sure, for a profile with ridges or corners: a whole fit at each value tried."""
+        inside, outside, nearest = 0.0, np.inf, self._best.parameters
+        for _ in range(_MOST_STEPS):
+            value = self._value(place, self._chart.origin + distance * mix)
+            held = self._chart.space.holding(place, value)
+            point = minimise(self._likelihood, self._bands, held, nearest, self._best.parameters)
+            if point.deviance < self._best.deviance + rise:
+                inside, nearest = distance, point.parameters
+            else:
+                outside = distance
+            if inside == room or outside - inside < 0.005 * distance:
+                return value
+            distance = min((inside + outside) / 2, 2 * distance, room)
+        return None
 
     def _value(self, place: int, where: Floats) -> float:
         return float(self._chart.parameters(where)[place])
@@ -101,6 +121,11 @@ class Surroundings:
 def _made_positive(hessian: Floats, least: float = _FLATTEST) -> Floats:
     values, vectors = np.linalg.eigh(hessian)
     return np.asarray((vectors * np.maximum(np.abs(values), least)) @ vectors.T)
+
+
+def _root(curvature: Floats) -> Floats:
+    values, vectors = np.linalg.eigh(curvature)
+    return np.asarray((vectors * np.sqrt(np.maximum(values, _FLATTEST))) @ vectors.T)
 
 
 def _updated(curvature: Floats, step: Floats, change: Floats) -> Floats:

@@ -46,16 +46,15 @@ def notes(search: Search, model: ModelName, clocks: Sequence[ClockFit]) -> Itera
                 if kind < WALK_FM
                 else f"A record of {duration(record.days[-1])} is too short to show"
             )
-            yield (
-                f"{cause} the {FIELDS[kind]} of {listed(unseen)}: only an upper limit is known. A scale is given "
-                "no level below what the record can resolve, so that no clock passes for perfect."
-            )
+            yield f"{cause} the {FIELDS[kind]} of {listed(unseen)}: only an upper limit is known."
+    if any(getattr(c.applied, f) > 1.01 * getattr(c, f).estimate for c in clocks for f in FIELDS[WHITE_FM:DRIFT]):
+        yield "A scale is given no level below what the record can resolve, so that no clock passes for perfect."
     if DRIFT in KINDS[model] and not table(search.is_fixed)[DRIFT].any():
         yield "Readings can't show a drift that all clocks share, so the drifts are made to sum to zero."
     if READING in search.extra_kinds:
         yield f"The readings' own noise was fitted too, since they rule out {search.base[READING] ** 0.5:.3g} ns."
-    wider = search.space(model, [WHITE_PM])
-    if len(wider) > len(space) and gain_in_sight(wider, search.bands, best) > chdtri(len(wider) - len(space), 0.001):
+    freed = len(search.space(model, [WHITE_PM])) - len(space)
+    if freed and search.improved_by(model, WHITE_PM, chdtri(freed, 0.001)):
         yield "The clocks show white phase noise, which biases these levels: fit it too, with --white-pm or white_pm."
     if not search.settled:
         yield f"The faults found still changed after {search.rounds} rounds; the last ones stand."

@@ -16,7 +16,7 @@ TOLERANCE = 1e-4
 """In -2 ln L, which rises by 1 at one standard error."""
 _RIDGE = 0.02
 _REACH = 5.0
-_DOUBTFUL, _ACROSS = 1.0, 1.0
+_DOUBTFUL, _ACROSS = 1.1, 1.0
 _MOST_ROUNDS = 15
 _STEPS_A_ROUND = 25
 
@@ -53,9 +53,12 @@ class Chart:
         self.columns: Floats = (space.columns * units) @ turn
         counted = np.linalg.solve(turn, space.nearest(parameters) / units)
         self.origin = np.where(space.is_level, np.log1p(np.abs(counted)), counted)
-        slopes = self.derivatives(self.origin)
-        self.curvature: Floats = slopes.T @ expected @ slopes + _RIDGE * np.eye(len(space))
-        """Whittle's, with a ridge for whatever the readings can't tell apart."""
+        self.curvature = self.curvature_at(self.origin, expected)
+
+    def curvature_at(self, place: Floats, expected: Floats) -> Floats:
+        """Whittle's, in these coordinates, with a ridge for whatever the readings can't tell apart."""
+        slopes = self.derivatives(place)
+        return slopes.T @ expected @ slopes + _RIDGE * np.eye(len(place))
 
     def parameters(self, place: Floats) -> Floats:
         return self.space.base + self.columns @ np.where(self.space.is_level, np.expm1(self._logarithms(place)), place)
@@ -122,8 +125,14 @@ def look_across(likelihood: Likelihood, bands: Bands, space: Space, best: Point)
             continue
         place[axis] = 0.0 if here > 0 else _ACROSS
         point = evaluate(likelihood, chart.parameters(place))
-        leads_away = chart.slope(place, point)[axis] * (place[axis] - here) < 0
-        if point.deviance < best.deviance + 2 * leads_away:
+        if here > 0:
+            # Zero shows as a least only once the drift has been fitted to it.
+            held = space.holding(int(space.columns[:, axis].argmax()), 0.0)
+            if point.deviance - gain_in_sight(held, bands, point) > best.deviance + 0.3:
+                continue
+            point = minimise(likelihood, bands, held, point.parameters, tolerance=100 * TOLERANCE)
+        leads_further = here == 0 and chart.slope(place, point)[axis] < 0
+        if point.deviance < best.deviance + leads_further:
             best = min(best, minimise(likelihood, bands, space, point.parameters), key=lambda each: each.deviance)
     return best
 

@@ -2,7 +2,6 @@
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from math import exp
 
 Progress = Callable[[float], None]
 
@@ -24,4 +23,4 @@ class Pace:
     def tick(self, passes: float) -> None:
         self._done += passes
         if self.report:
-            self.report(min(self._first + (self._last - self._first) * (1 - exp(-self._done / self._expected)), 1.0))
+            self.report(min(self._first + (self._last - self._first) * self._done / (self._done + self._expected), 1.0))

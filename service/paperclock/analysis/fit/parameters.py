@@ -24,7 +24,7 @@ def blank(clocks: int) -> Floats:
 
 def table(parameters: Any) -> NDArray[Any]:
     """A view with a row for each of `FIELDS` and a column a clock."""
-    return parameters[:READING].reshape(len(FIELDS), -1)
+    return np.reshape(parameters[:READING], (len(FIELDS), -1))
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,6 +37,13 @@ class Space:
 
     def __len__(self) -> int:
         return len(self.is_level)
+
+    def holding(self, place: int, value: float) -> "Space":
+        """The part of this space in which one of the vector's elements has a value."""
+        axis = int(np.abs(self.columns[place]).argmax())
+        column = self.columns[:, axis] / self.columns[place, axis]
+        columns = np.delete(self.columns - np.outer(column, self.columns[place]), axis, 1)
+        return Space(self.base + column * (value - self.base[place]), columns, np.delete(self.is_level, axis))
 
     def nearest(self, parameters: Floats) -> Floats:
         """The free values that come closest. Drifts keep their differences, which are all that readings show."""

@@ -34,7 +34,7 @@ KINDS: dict[ModelName, set[int]] = {
     "random-walk-drift": {WHITE_FM, WALK_FM, DRIFT, WALK_DRIFT},
 }
 _MOST_ROUNDS, _ROUGH_ROUNDS, _ROUGH_TOLERANCE = 10, 2, 0.02
-_READING_NOISE_GAIN = 6.63  # chi-square's 1% point
+_READING_NOISE_FALL = 6.63  # chi-square's 1% point
 
 
 @dataclass(eq=False)
@@ -80,9 +80,7 @@ class Search:
         """Detect and optimise in turn. The other models' points lapse if anything changes."""
         plans = [self.faults.plan]
         for _ in range(_MOST_ROUNDS if self.is_thorough else _ROUGH_ROUNDS):
-            if self._wants_reading_noise(model):
-                self.extra_kinds = self.extra_kinds | {READING}
-                self.points = {model: self._minimise(model, self.points[model].parameters)}
+            self._free_reading_noise(model)
             faults = self._detect(model, self.points[model].parameters)
             # A reading at the very threshold can go in and out for ever.
             self.settled = any(np.array_equal(faults.plan, plan) for plan in plans)
@@ -114,6 +112,14 @@ class Search:
             tests = self.compare_models()
         return choose(tests), tests
 
+    def improved_by(self, model: ModelName, kind: int, fall: float) -> Point | None:
+        """The least with this kind free too, if -2 ln L falls by so much. The slope says whether to try."""
+        wider, best = self.space(model, [kind]), self.points[model]
+        if gain_in_sight(wider, self.bands, best) < fall / 4:
+            return None
+        point = minimise(self.likelihood, self.bands, wider, best.parameters)
+        return point if point.deviance < best.deviance - fall else None
+
     def _guess(self, kinds: set[int]) -> Floats:
         guess = first_guess(self._allan, kinds, self.base[READING])
         if WHITE_PM not in kinds:
@@ -131,11 +137,12 @@ class Search:
     def _minimise(self, model: ModelName, *starts: Floats) -> Point:
         tolerance = TOLERANCE if self.is_thorough else _ROUGH_TOLERANCE
         self.points[model] = minimise(self.likelihood, self.bands, self.space(model), *starts, tolerance=tolerance)
-        if self.is_thorough and DRIFT in KINDS[model]:
+        if self.is_thorough and model == "constant-drift":
             self.points[model] = look_across(self.likelihood, self.bands, self.space(model), self.points[model])
         return self.points[model]
 
-    def _wants_reading_noise(self, model: ModelName) -> bool:
+    def _free_reading_noise(self, model: ModelName) -> None:
         if self.least_reading_variance is None or self.extra_kinds & {READING, WHITE_PM}:
-            return False
-        return gain_in_sight(self.space(model, [READING]), self.bands, self.points[model]) > _READING_NOISE_GAIN
+            return
+        if point := self.improved_by(model, READING, _READING_NOISE_FALL):
+            self.extra_kinds, self.points = self.extra_kinds | {READING}, {model: point}
