@@ -151,7 +151,8 @@ class Client:
     def export(self, scale: str, format: str = "csv", **query: Any) -> Iterator[bytes]:
         """The history as a csv, json, stable32 or tempo2 file, in pieces. One cut short raises UnavailableError."""
         if format == "json":
-            return self._joined_pages(_path(scale, "history"), {"limit": 20_000, **_span(query)})
+            pages = {} if query.get("points") else {"limit": 20_000}
+            return self._joined_pages(_path(scale, "history"), pages | _span(query))
         response = self._send("GET", _path(scale, "history"), {**_span(query), "format": format}, stream=True)
         return self._pieces(response)
 

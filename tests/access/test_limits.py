@@ -4,6 +4,7 @@ import json
 import pytest
 
 from paperclock.api.limits import MIB
+from paperclock.api.readings import _json_blocks
 from tests.access.guarded import bearer, readings
 
 JSON, FILE = "application/json", "text/csv"
@@ -51,6 +52,12 @@ def test_a_body_of_just_the_limit_is_taken(guarded):
     assert guarded.http.post("/v1/scales/lab/readings", content=body + b" ", headers=headers).status_code == 413
     assert guarded.http.post("/v1/scales/lab/readings", content=body, headers=headers).status_code == 201
     assert guarded.http.post("/v1/scales/lab/readings", content=iter([body]), headers=headers).status_code == 200
+
+
+def test_a_batch_of_wide_epochs_is_never_held_whole(tmp_path):
+    pairs = [{"a": "A", "b": "B", "a_minus_b_ns": 1}] * 2000
+    (tmp_path / "body").write_text(json.dumps([{"mjd": 60000 + day, "pairs": pairs} for day in range(25)]))
+    assert [len(block.a) for block in _json_blocks(tmp_path / "body")] == [20_000, 20_000, 10_000]
 
 
 def test_names_and_clocks_are_bounded(guarded):

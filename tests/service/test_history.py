@@ -1,6 +1,7 @@
 """History: pages, files, thinning, and steps taken out."""
 
 import csv
+import json
 
 import numpy as np
 import pytest
@@ -79,6 +80,8 @@ def test_thinning_keeps_a_one_epoch_spike_under_a_large_offset_and_rate(shared, 
 def test_very_few_points_are_still_a_bound(shared, long, points):
     assert 2 <= len(shared.client.history(long, clock="H1", points=points)) <= points
     assert b"".join(shared.client.export(long, clock="H1", points=points)).count(b"\n") <= points + 1
+    exported = json.loads(b"".join(shared.client.export(long, "json", clock="H1", points=points)))
+    assert exported == shared.client.history(long, clock="H1", points=points)
 
 
 def test_steps_and_steers_can_be_taken_out(shared):

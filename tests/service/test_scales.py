@@ -34,6 +34,40 @@ def test_the_list_is_flat_and_says_how_far_each_scale_has_got(shared):
     assert not any(isinstance(value, dict | list) for value in row.values())
 
 
+def test_a_parameter_left_blank_is_left_out(shared):
+    path = f"/v1/scales/{new_scale(shared, epochs(25, [STEP]))}"
+    assert list(offsets(shared.http.get(f"{path}/time?at=&clock=").json())) == NAMES
+    for route, blanks in (
+        ("history?clock=H2", "clock=&from=&to=&limit=&points=&format="),
+        ("events?kind=time_step", "kind=&clock=&from=&to=&limit="),
+    ):
+        expected = shared.http.get(f"{path}/{route}").json()
+        assert expected
+        assert shared.http.get(f"{path}/{route}&{blanks}").json() == expected
+    assert "no parameter 'clok'" in problem(shared.http.get(f"{path}/time?clok="), 422)
+
+
+def test_every_list_takes_a_limit_and_any_place_to_start(shared):
+    path = f"/v1/scales/{new_scale(shared, epochs(2))}"
+    new_scale(shared)
+    for route in ("/v1/scales", f"{path}/clocks"):
+        whole, page = [row["name"] for row in shared.http.get(route).json()], shared.http.get(f"{route}?limit=1")
+        assert [row["name"] for row in page.json()] == whole[:1]
+        assert [row["name"] for row in shared.http.get(page.links["next"]["url"]).json()] == whole[1:2]
+        assert "link" not in shared.http.get(f"{route}?limit={len(whole)}").headers
+    for route in ("clocks", "history", "journal", "reprocessings", "fits"):
+        assert shared.http.get(f"{path}/{route}?after={2**62}").json() == []
+
+
+def test_a_slash_too_many_is_refused_and_not_redirected(shared):
+    url = f"/v1/scales/{new_scale(shared)}/readings/"
+    assert "slash" in problem(shared.http.post(url, json=epochs(1)[0]), 404)
+
+
+def test_the_probes_answer_head(shared):
+    assert [shared.http.head(path).status_code for path in ("/healthz", "/readyz")] == [200, 200]
+
+
 def test_settings_left_out_of_a_change_stay(shared):
     scale = new_scale(shared, threshold=5, max_weight=0.6)
     changed = shared.client.change_scale(scale, max_weight=None, method="jones-tryon")

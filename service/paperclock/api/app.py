@@ -69,6 +69,8 @@ def create_app(service: Service, exposed: bool = False) -> FastAPI:
         description=_DESCRIPTION,
         lifespan=_lifespan,
         redoc_url=None,
+        # A logger that follows no redirect would take the 307 for success, and lose its readings.
+        redirect_slashes=False,
         swagger_ui_parameters={"validatorUrl": None},
         generate_unique_id_function=lambda route: route.name,
         separate_input_output_schemas=False,

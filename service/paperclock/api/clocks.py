@@ -4,10 +4,13 @@ from fastapi import Request, Response
 
 from paperclock.api import examples, schemas
 from paperclock.api.routing import (
+    After,
     ClockName,
     IdempotencyKey,
+    Limit,
     ScaleName,
     answer,
+    answer_part,
     command,
     location,
     new_router,
@@ -21,8 +24,8 @@ router = new_router("clocks")
 
 
 @router.get("/clocks", response_model=list[schemas.ClockState])
-def list_clocks(request: Request, scale: ScaleName) -> Response:
-    return answer(scales.list_clocks(service_of(request), scale))
+def list_clocks(request: Request, scale: ScaleName, limit: Limit = 1000, after: After = None) -> Response:
+    return answer_part(request, scales.list_clocks(service_of(request), scale), limit, after)
 
 
 @router.post("/clocks", status_code=201, response_model=schemas.ClockState)

@@ -9,12 +9,14 @@ from paperclock.operations.service import check_ready
 router = new_router("health", "")
 
 
+@router.head("/healthz", include_in_schema=False)
 @router.get("/healthz", response_model=schemas.Health)
 async def is_alive() -> Response:
     """The process is running."""
     return answer({"status": "ok"})
 
 
+@router.head("/readyz", include_in_schema=False)
 @router.get("/readyz", response_model=schemas.Health)
 def is_ready(request: Request) -> Response:
     """The database answers."""

@@ -58,7 +58,7 @@ def answer_with_problems(app: FastAPI) -> None:
     @app.exception_handler(HTTPException)
     async def unroutable(request: Request, error: HTTPException) -> Response:
         cures = {
-            "Not Found": "there is no such route: /docs lists them",
+            "Not Found": "there is no such route: /docs lists them, and none ends in a slash",
             "Method Not Allowed": f"this route does not take {request.method}: /docs lists what it takes",
         }
         return problem(error.status_code, cures.get(error.detail, error.detail), error.headers)

@@ -2,7 +2,6 @@
 
 import tempfile
 from collections.abc import Iterator
-from itertools import islice
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -25,7 +24,8 @@ from paperclock.readings import Readings
 
 router = new_router("readings")
 
-_EPOCHS_A_BLOCK = 500
+# Parsed, a reading takes some fifteen times its text.
+_EPOCHS_A_BLOCK, _READINGS_A_BLOCK = 500, 20_000
 _BATCH_BODY = {
     "required": True,
     "content": {
@@ -106,8 +106,15 @@ def _add_spooled(
 
 def _json_blocks(path: Path) -> Iterator[Readings]:
     with path.open(encoding="utf-8-sig") as file:
-        epochs = (_reading(number, item) for number, item in enumerate(strict_json.items(file), 1))
-        while block := list(islice(epochs, _EPOCHS_A_BLOCK)):
+        block: list[Reading] = []
+        count = 0
+        for number, item in enumerate(strict_json.items(file), 1):
+            block.append(reading := _reading(number, item))
+            count += len(reading.pairs or reading.differences_ns or ())
+            if len(block) == _EPOCHS_A_BLOCK or count >= _READINGS_A_BLOCK:
+                yield to_readings(block)
+                block, count = [], 0
+        if block:
             yield to_readings(block)
 
 

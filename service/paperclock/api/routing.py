@@ -72,6 +72,8 @@ class StrictRoute(APIRoute):
                 for name in (name for name in request.query_params if name not in known and name[:1] != "_"):
                     cure = f"choose from {', '.join(known)}" if known else "this route takes none"
                     raise InputError(f"there is no parameter {name[:40]!r}: {cure}")
+                if request.method == "GET":
+                    request = _without_empty_parameters(request)
             if self.body_field is None:
                 return await handle(request)
             request = _StrictRequest(request.scope, request.receive)
@@ -80,6 +82,13 @@ class StrictRoute(APIRoute):
             return await handle(request)
 
         return strictly
+
+
+def _without_empty_parameters(request: Request) -> Request:
+    """A form or a dashboard's template sends `?at=&clock=` for what was left blank."""
+    given = [(name, value) for name, value in request.query_params.multi_items() if value]
+    request.scope["query_string"] = urlencode(given).encode()
+    return Request(request.scope, request.receive)
 
 
 def _query_names(dependant: Dependant) -> Iterator[str]:
@@ -125,6 +134,12 @@ def answer(content: Any, status: int = 200, headers: dict[str, str] | None = Non
 
 def answer_page(request: Request, page: Page) -> Response:
     return answer(page.rows, headers=link_to_next(request, page.next_after))
+
+
+def answer_part(request: Request, rows: list[dict[str, Any]], limit: int, after: int | None) -> Response:
+    """A page of a list that is short enough to be made whole; `after` counts its rows."""
+    stop = (after or 0) + limit
+    return answer_page(request, Page(rows[after:stop], stop if stop < len(rows) else None))
 
 
 def link_to_next(request: Request, after: int | None) -> dict[str, str]:

@@ -6,10 +6,13 @@ from fastapi import Path, Query, Request, Response
 
 from paperclock.api import examples, schemas
 from paperclock.api.routing import (
+    After,
     IdempotencyKey,
+    Limit,
     ScaleName,
     actor_of,
     answer,
+    answer_part,
     command,
     location,
     new_router,
@@ -32,9 +35,9 @@ async def create_scale(
 
 
 @router.get("", response_model=list[schemas.ScaleSummary])
-def list_scales(request: Request) -> Response:
+def list_scales(request: Request, limit: Limit = 1000, after: After = None) -> Response:
     """Every scale, by name."""
-    return answer(scales.list_scales(service_of(request)))
+    return answer_part(request, scales.list_scales(service_of(request)), limit, after)
 
 
 @router.get("/{scale}", response_model=schemas.Scale)

@@ -80,7 +80,7 @@ def submit(
 
 def find(connection: Connection, scale: str, kind: str, job_id: int) -> jobs.Job:
     scales.get(connection, scale)
-    job = jobs.find(connection, job_id) if 0 < job_id < 2**31 else None
+    job = jobs.find(connection, job_id)
     if job is None or (job.scale, job.kind) != (scale, kind):
         raise NotFoundError(f"scale {scale!r} has no {kind} {job_id}: use the id that its POST gave")
     return job

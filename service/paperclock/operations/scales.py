@@ -8,7 +8,7 @@ from paperclock.errors import NotFoundError
 from paperclock.operations.editing import Json, fingerprint, found_scale
 from paperclock.operations.past import reports_between, time_of
 from paperclock.operations.service import Service
-from paperclock.store import answers, results, scales
+from paperclock.store import answers, scales
 from paperclock.store.database import exclude_other_writers
 
 
@@ -112,9 +112,3 @@ def reports_after(service: Service, scale: str, sequence: int, limit: int) -> li
         if head.sequence <= sequence:
             return []
         return reports_between(connection, head, sequence + 1, min(head.sequence, sequence + limit))
-
-
-def clocks_ever(service: Service, scale: str) -> list[str]:
-    """The names of the scale's clocks, past and present."""
-    with service.database.read() as connection:
-        return results.names_ever(connection, scales.get(connection, scale).id)

@@ -8,6 +8,8 @@ from sqlalchemy import Connection, func, insert, or_, select, update
 from paperclock.store.tables import job_requests, jobs, scales
 
 QUEUED, RUNNING, DONE, FAILED, CANCELLED = "queued", "running", "done", "failed", "cancelled"
+# PostgreSQL refuses to compare an id with a larger number.
+_LAST_ID = 2**31 - 1
 
 
 @dataclass(frozen=True)
@@ -44,7 +46,7 @@ def add(connection: Connection, scale_id: int, kind: str, request: str, **column
 
 
 def find(connection: Connection, job_id: int) -> Job | None:
-    row = connection.execute(_JOBS.where(jobs.c.id == job_id)).first()
+    row = connection.execute(_JOBS.where(jobs.c.id == job_id)).first() if 0 < job_id <= _LAST_ID else None
     return None if row is None else Job(*row)
 
 
@@ -57,6 +59,7 @@ def page(
 ) -> list[Job]:
     query = _JOBS.where(jobs.c.scale_id == scale_id, jobs.c.kind == kind).limit(limit)
     if after is not None:
+        after = min(after, _LAST_ID)
         query = query.where(jobs.c.id < after if newest_first else jobs.c.id > after)
     return [Job(*row) for row in connection.execute(query.order_by(jobs.c.id.desc() if newest_first else jobs.c.id))]
 
