@@ -94,6 +94,38 @@ def test_comparisons_are_carried_over_to_the_free_scale(idle):
     assert carried == pytest.approx([1 + 6, 3 + 10], abs=1e-6)
 
 
+def test_a_comparison_is_blind_to_what_was_done_just_after_its_epoch(idle):
+    client, source = idle.client, new_scale(idle, READINGS[:10])
+    offset_ns = client.report(source)["clocks"][3]["offset_ns"]
+    client.steer(source, time_step_ns=7, reason="just after")
+    client.adjust_clock(source, "UTC(k)", time_step_ns=50, reason="just after")
+    client.compare(source, epoch=hour(9), clock="UTC(k)", offset_ns=2)
+    client.compare(source, epoch=hour(9), source="GPS", offset_ns=3)
+    client.add_readings(source, READINGS[10:12])
+    client.reprocess(source, "new")
+    work(idle)
+    for scale in (source, "new"):
+        assert [row["source_minus_scale_ns"] for row in client.comparisons(scale)] == [2 + offset_ns, 3]
+
+
+def test_a_calibration_waits_for_its_readings_and_is_dropped_with_a_warning_if_they_are_left_out(idle):
+    client, source = idle.client, new_scale(idle, READINGS[:25])
+    for clock in ("H1", "H2"):
+        client.calibrate(source, clock=clock, start=hour(3), end=hour(24), rate_ns_per_day=1, sigma_ns_per_day=0.5)
+    client.add_readings(source, READINGS[25:])
+    client.reprocess(source, "new", leave_out=[{"start": hour(23), "end": hour(24)}, {"clock": "H2"}])
+    assert verify(idle.service, "new").epochs is None
+    assert work(idle)["result"]["warnings"] == ["1 of 2 calibrations dropped, for want of readings at their time"]
+    assert [row["clock"] for row in client.calibrations("new")] == ["H1"]
+    assert verify(idle.service, "new").difference is None
+
+
+def test_a_worker_ignores_a_bad_setting_that_the_server_overruled(idle, monkeypatch):
+    idle.client.reprocess(new_scale(idle, READINGS[:2]), "new")
+    monkeypatch.setenv("PAPERCLOCK_PORT", "tcp://127.0.0.1:8000")
+    assert work(idle)["status"] == "done"
+
+
 def test_a_job_that_fails_or_is_cancelled_leaves_no_scale(idle):
     client = idle.client
     source = tell(client, new_scale(idle), READINGS)

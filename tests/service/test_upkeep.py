@@ -10,16 +10,18 @@ import pytest
 from alembic.autogenerate import compare_metadata
 from alembic.migration import MigrationContext
 from alembic.script import ScriptDirectory
-from sqlalchemy import delete, select, update
+from sqlalchemy import delete, insert, select, update
 from typer.testing import CliRunner
 
 from paperclock.cli.main import build_app
 from paperclock.config import load_config
+from paperclock.epochs import parse_epoch
 from paperclock.errors import ConflictError, InputError, NotFoundError, PaperclockError
 from paperclock.operations import editing, upkeep, verifying
+from paperclock.operations.scales import latest
 from paperclock.operations.verifying import verify
 from paperclock.readings import Readings
-from paperclock.store import packing, schema, tables
+from paperclock.store import packing, scales, schema, tables
 from paperclock.store.database import Database
 from tests.service.fixtures import serving
 from tests.service.laboratory import STEP, epochs, hour, new_scale, record
@@ -60,6 +62,12 @@ def test_verify_agrees_and_then_finds_one_changed_bit(server):
     assert run("verify", "--database", server.database, "--tolerance", 1e-9).exit_code == 0
 
 
+def overrunning():
+    """An epoch of one reading that claims to have 999."""
+    body = packing.pack(Readings.from_differences(parse_epoch(hour(25)), "H1", {"H2": 1.0}))
+    return body[:-6] + struct.pack("<H", 999) + body[-4:]
+
+
 @pytest.mark.parametrize(
     ("damage", "words"),
     [
@@ -71,13 +79,45 @@ def test_verify_agrees_and_then_finds_one_changed_bit(server):
         (delete(tables.journal).filter_by(entry=11), "fewer"),
         (update(tables.journal).filter_by(entry=4).values(body=b"\x01"), "damaged"),
         (update(tables.scales).values(state=b"\x01"), "damaged"),
+        (update(tables.journal).filter_by(entry=4).values(body=overrunning()), "do not add up"),
+        (delete(tables.journal).filter_by(entry=7), "counts 11 journal entries"),
+        (update(tables.journal).filter_by(entry=3).values(sequence=24), "entry 3"),
+        (update(tables.scales).values(epoch_us=0), "latest epoch"),
+        (update(tables.epochs).filter_by(sequence=12).values(entry=4), "epoch 12 is filed"),
+        (insert(tables.epochs).values(sequence=41, epoch_us=0, entry=11, results=b""), "counts 40 epochs"),
+        (insert(tables.rosters).values(first_sequence=41, row_format=1, names="[]"), "present clocks"),
+        (update(tables.events).filter_by(kind="time_step").values(kind="read_error"), "event 2"),
+        (update(tables.events).filter_by(number=2).values(began_us=0), "event 2"),
+        (update(tables.events).filter_by(number=2).values(in_report=False), "event 2 is filed"),
+        (update(tables.events).filter_by(kind="clock_added").values(entry=3), "is filed"),
+        (update(tables.comparisons).values(source_minus_scale_ns=4), "comparison"),
+        (update(tables.comparisons).values(superseded=True), "wrong version"),
+        (update(tables.comparisons).values(version=2), "wrong version"),
     ],
 )
-def test_verify_names_what_is_damaged(sqlite_server, damage, words):
-    scale = eventful(sqlite_server)
-    with sqlite_server.service.database.write() as connection:
-        connection.execute(damage)
-    assert words in verify(sqlite_server.service, scale).difference
+def test_verify_names_what_is_damaged(shared, damage, words):
+    head = latest(shared.service, eventful(shared))[0]
+    key = {"id" if damage.table is tables.scales else "scale_id": head.id}
+    with shared.service.database.write() as connection:
+        connection.execute(damage.values(key) if damage.is_insert else damage.filter_by(**key))
+    try:
+        assert words in verify(shared.service, head.name).difference
+    finally:
+        with shared.service.database.write() as connection:
+            scales.discard(connection, head)
+
+
+def test_verify_agrees_after_commands_that_wait_follow_from_others_or_undo_each_other(shared):
+    client, scale = shared.client, new_scale(shared, READINGS[:25], auto_steer=True)
+    client.steer(scale, epoch=hour(27.5), time_step_ns=3, reason="waits")
+    client.adjust_clock(scale, "UTC(k)", epoch=hour(28), time_step_ns=3, reason="is removed with its clock")
+    client.change_clock(scale, "H2", epoch=hour(29), delay_ns=0.001)
+    client.remove_clock(scale, "UTC(k)")
+    client.add_clock(scale, "UTC(k)", type="caesium")
+    answers = [client.compare(scale, epoch=hour(at), clock="H1", offset_ns=at) for at in (4, 4, 12.5, 24, 30)]
+    assert answers[3]["steer"] is not None
+    client.add_readings(scale, READINGS[25:])
+    assert verify(shared.service, scale) == verifying.Verdict(scale, 60, None)
 
 
 def test_a_new_algorithm_journals_a_checkpoint_and_shuts_out_the_old(server, monkeypatch):
@@ -85,7 +125,7 @@ def test_a_new_algorithm_journals_a_checkpoint_and_shuts_out_the_old(server, mon
     with monkeypatch.context() as newer:
         for module in (editing, verifying):
             newer.setattr(module, "ALGORITHM_VERSION", module.ALGORITHM_VERSION + 1)
-        assert "not replayed" in verify(server.service, scale).note
+        assert run("verify", "--database", server.database).stdout.startswith(f"{scale}: not replayed (it was computed")
         server.client.add_readings(scale, READINGS[40:45])
         assert [row["kind"] for row in server.client.journal(scale)[-2:]] == ["checkpoint", "readings"]
         verdict = verify(server.service, scale)

@@ -9,7 +9,7 @@ import typer
 from paperclock.cli.file_options import say_what_was_read, with_file_options
 from paperclock.cli.printing import AsJson, print_result, print_rows
 from paperclock.cli.remote import Scale, as_epoch, given, parse_settings, remote
-from paperclock.cli.terminal import note, progress
+from paperclock.cli.terminal import note, progress, warn
 from paperclock.errors import ConflictError, InputError, TooLargeError
 from paperclock.formats.options import ReadOptions
 
@@ -80,6 +80,8 @@ def reprocess(
             advance(job["progress"])
     if job["status"] != "done":
         raise ConflictError(f"job {job['id']} made no scale: {job['error'] or 'it was cancelled'}")
+    for warning in job["result"].get("warnings", ()):
+        warn(warning)
     print_result(job, as_json, f"Made scale {name}, with {job['result']['sequence']:,} epochs.")
 
 

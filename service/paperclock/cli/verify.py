@@ -37,9 +37,8 @@ def verify(
             with progress("Replaying") as advance:
                 verdict = verifying.verify(service, name, tolerance, advance)
             agreement = f"agree within {tolerance:g}" if tolerance else "agree with the journal, bit for bit"
-            outcome = (
-                f"DIFFERS: {verdict.difference}" if verdict.difference else f"{verdict.epochs:,} epochs {agreement}"
-            )
+            outcome = "not replayed" if verdict.epochs is None else f"{verdict.epochs:,} epochs {agreement}"
+            outcome = f"DIFFERS: {verdict.difference}" if verdict.difference else outcome
             print(f"{name}: {outcome}" + (f" ({verdict.note})" if verdict.note else ""))
             differs |= verdict.difference is not None
     raise typer.Exit(int(differs))

@@ -16,7 +16,7 @@ from paperclock.ensemble.events import Event
 from paperclock.ensemble.results import Results
 from paperclock.ensemble.scale import advance
 from paperclock.ensemble.state import ALGORITHM_VERSION, ScaleState, create, encode
-from paperclock.errors import ConflictError, InputError, UnavailableError
+from paperclock.errors import ConflictError, UnavailableError
 from paperclock.operations.past import past_for, source_minus_scale_ns
 from paperclock.operations.service import Committed, Service
 from paperclock.readings import Readings
@@ -58,19 +58,9 @@ class Editor:
         if self.state.names != names:
             self._set_roster()
         if isinstance(command, Comparison):
-            self._keep(command)
+            value_ns = source_minus_scale_ns(self.connection, self.head, self.state, command)
+            comparisons.append(self.connection, self.head.id, self.head.entry_count, command, value_ns)
         return happened
-
-    def _keep(self, comparison: Comparison) -> None:
-        at_us, latest_us = comparison.epoch_us or 0, self.state.epoch_us
-        if comparison.clock is not None and (latest_us is None or at_us > latest_us):
-            # Readings yet to come will say where the clock was.
-            if comparison.clock not in self.state.names:
-                raise InputError(f"the scale has no clock {comparison.clock!r}: check its name, or add it first")
-            value_ns = None
-        else:
-            value_ns = source_minus_scale_ns(self.connection, self.head, self.state, comparison)
-        comparisons.append(self.connection, self.head.id, self.head.entry_count, comparison, value_ns)
 
     def _journal(self, content: journal.Content) -> None:
         head = self.head

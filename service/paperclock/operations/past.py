@@ -47,23 +47,34 @@ def _one_epoch(connection: Connection, head: Head, sequence: int) -> Results:
     return results.between(connection, head.id, sequence, sequence)[0]
 
 
-def offset_ns_of(connection: Connection, head: Head, state: ScaleState, clock: str, at_us: int) -> float | None:
-    """A clock minus the scale, or None if the scale doesn't know."""
-    try:
-        clocks = time_of(connection, head, state, at_us)["clocks"]
-    except (NotFoundError, ConflictError):
-        return None
-    return next((row["offset_ns"] for row in clocks if row["name"] == clock), None)
+def published_offsets_ns(connection: Connection, head: Head, state: ScaleState, at_us: int) -> dict[str, float]:
+    """Each clock minus the scale, where that is known."""
+    if at_us == state.epoch_us:
+        # Not from the state, which holds the steers and adjustments made just after this epoch.
+        clocks = _one_epoch(connection, head, state.sequence).report()["clocks"]
+    else:
+        try:
+            clocks = time_of(connection, head, state, at_us)["clocks"]
+        except (NotFoundError, ConflictError):
+            return {}
+    return {row["name"]: row["offset_ns"] for row in clocks if row["offset_ns"] is not None}
 
 
-def source_minus_scale_ns(connection: Connection, head: Head, state: ScaleState, comparison: Comparison) -> float:
-    if comparison.clock is None:
+def source_minus_scale_ns(
+    connection: Connection, head: Head, state: ScaleState, comparison: Comparison
+) -> float | None:
+    """None if only readings yet to come can say where its clock was."""
+    clock, at_us = comparison.clock, comparison.epoch_us or 0
+    if clock is None:
         return comparison.offset_ns
-    at_us = comparison.epoch_us or 0
-    offset_ns = offset_ns_of(connection, head, state, comparison.clock, at_us)
+    if state.epoch_us is None or at_us > state.epoch_us:
+        if clock not in state.names:
+            raise InputError(f"the scale has no clock {clock!r}: check its name, or add it first")
+        return None
+    offset_ns = published_offsets_ns(connection, head, state, at_us).get(clock)
     if offset_ns is None:
         raise InputError(
-            f"the scale has no offset for clock {comparison.clock!r} at {format_epoch(at_us)}: "
+            f"the scale has no offset for clock {clock!r} at {format_epoch(at_us)}: "
             "check its name, and give a time at which it was being read"
         )
     return comparison.offset_ns + offset_ns

@@ -2,12 +2,13 @@
 
 import time
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
 
-from paperclock.commands import AdjustClock, Command, Comparison, Steer
+from paperclock.commands import AdjustClock, Calibration, Command, Comparison, Steer
 from paperclock.definitions import Definition
 from paperclock.ensemble.scale import warm_up
 from paperclock.epochs import format_epoch
@@ -16,7 +17,7 @@ from paperclock.operations.amending import amend_command, amend_definition, leav
 from paperclock.operations.bodies import Reprocessing, to_readings
 from paperclock.operations.editing import Editor, Json, editing, found_scale
 from paperclock.operations.jobs import Work, submit
-from paperclock.operations.past import chunk_epochs, time_of
+from paperclock.operations.past import chunk_epochs, published_offsets_ns
 from paperclock.operations.readings import refuse_future, without_unused_names
 from paperclock.operations.replay import Told, journalled
 from paperclock.operations.scales import latest
@@ -54,7 +55,7 @@ def reprocess(work: Work) -> Json:
     service, job, request = work.service, work.job, Reprocessing.model_validate(work.request)
     warm_up()
     source = latest(service, job.scale)[0]
-    for number, step in islice(enumerate(_comparisons_in_their_time(_steps(work, request)), 1), job.steps_done, None):
+    for number, step in islice(enumerate(_after_their_readings(_steps(work, request)), 1), job.steps_done, None):
         began_s = time.monotonic()
         with editing(service, request.name, step.actor, job=job.id) as editor:
             try:
@@ -65,7 +66,21 @@ def reprocess(work: Work) -> Json:
         if service.database.path:
             # SQLite has one writer, and those who wait for it are not queued: leave them room.
             time.sleep(min(0.1, time.monotonic() - began_s + 0.002))
-    return {"scale": request.name, "sequence": latest(service, request.name)[0].sequence}
+    made = latest(service, request.name)[0]
+    result = {"scale": request.name, "sequence": made.sequence}
+    warnings = _dropped(service, replace(source, entry_count=job.through_entry), made)
+    return {**result, "warnings": warnings} if warnings else result
+
+
+def _dropped(service: Service, source: scales.Head, made: scales.Head) -> list[str]:
+    """Counted in the journals, since the job may have been done in several goes."""
+    warnings = []
+    with service.database.read() as connection:
+        for kind in ("calibration", "comparison"):
+            sent, kept = (journal.count(connection, head.id, kind, head.entry_count) for head in (source, made))
+            if kept < sent:
+                warnings.append(f"{sent - kept} of {sent} {kind}s dropped, for want of readings at their time")
+    return warnings
 
 
 def _steps(work: Work, request: Reprocessing) -> Iterator[Told]:
@@ -82,13 +97,15 @@ def _steps(work: Work, request: Reprocessing) -> Iterator[Told]:
     yield from _in_pieces(Told(late, job.through_entry, job.actor, None), late)
 
 
-def _comparisons_in_their_time(steps: Iterator[Told]) -> Iterator[Told]:
-    """Hold back a comparison that came ahead of its readings, without which it can't be carried over."""
+def _after_their_readings(steps: Iterator[Told]) -> Iterator[Told]:
+    """Hold back a comparison or a calibration until the new scale has reached its time."""
     waiting: list[tuple[int, Told]] = []
     reached_us = -(2**62)
     for step in steps:
         if isinstance(step.content, Comparison):
             waiting.append((step.content.epoch_us or 0, step))
+        elif isinstance(step.content, Calibration):
+            waiting.append((step.content.end_us, step))
         else:
             yield step
             reached_us = int(step.content.epoch_us[-1]) if isinstance(step.content, Readings) else reached_us
@@ -109,6 +126,10 @@ def _apply(service: Service, editor: Editor, source: str, step: Told) -> None:
     elif isinstance(step.content, Comparison):
         if comparison := _for_the_new_scale(service, editor, source, step.content):
             editor.command(comparison)
+    elif isinstance(step.content, Calibration):
+        # Its clock's readings may be the very ones that were left out.
+        with suppress(ConflictError, NotFoundError):
+            editor.command(step.content)
     elif not isinstance(step.content, Definition | bytes):
         moved = step.latest_us is not None and step.latest_us != editor.state.epoch_us
         editor.command(_dated(step.content, (step.latest_us or 0) + 1) if moved else step.content)
@@ -131,12 +152,8 @@ def _for_the_new_scale(service: Service, editor: Editor, source: str, comparison
     """
     at_us, connection = comparison.epoch_us or 0, editor.connection
     head = scales.get(connection, source)
-    try:
-        old = time_of(connection, head, service.state_of(connection, head), at_us)["clocks"]
-        new = time_of(connection, editor.head, editor.state, at_us)["clocks"]
-    except (NotFoundError, ConflictError):
-        return None
-    old_ns, new_ns = ({c["name"]: c["offset_ns"] for c in rows if c["offset_ns"] is not None} for rows in (old, new))
+    old_ns = published_offsets_ns(connection, head, service.state_of(connection, head), at_us)
+    new_ns = published_offsets_ns(connection, editor.head, editor.state, at_us)
     if comparison.clock is not None:
         return comparison if comparison.clock in new_ns else None
     gaps_ns = [new_ns[name] - old_ns[name] for name in new_ns if name in old_ns]

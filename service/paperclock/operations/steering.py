@@ -8,7 +8,7 @@ from paperclock.ensemble.state import ScaleState
 from paperclock.epochs import both_forms, format_epoch
 from paperclock.errors import ConflictError
 from paperclock.operations.editing import Editor, Json
-from paperclock.operations.past import offset_ns_of
+from paperclock.operations.past import published_offsets_ns
 from paperclock.operations.readings import refuse_future
 from paperclock.operations.records import Page, Paging, event_row, page_of
 from paperclock.operations.service import Service
@@ -83,7 +83,7 @@ def _source_minus_scale_ns(
 ) -> float | None:
     if version.source_minus_scale_ns is not None or version.clock is None:
         return version.source_minus_scale_ns
-    offset_ns = offset_ns_of(connection, head, state, version.clock, version.epoch_us)
+    offset_ns = published_offsets_ns(connection, head, state, version.epoch_us).get(version.clock)
     return None if offset_ns is None else version.offset_ns + offset_ns
 
 

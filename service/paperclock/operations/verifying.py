@@ -1,7 +1,8 @@
 """Replay a scale's journal and hold everything that is stored against the replay."""
 
+import math
 import struct
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -17,18 +18,18 @@ from paperclock.ensemble.scale import advance
 from paperclock.ensemble.state import ALGORITHM_VERSION, ScaleState, create, decode, encode
 from paperclock.epochs import format_epoch
 from paperclock.errors import PaperclockError, UnavailableError
-from paperclock.operations.past import past_for
+from paperclock.operations.past import past_for, source_minus_scale_ns
 from paperclock.operations.replay import Told, entries_between, gather
 from paperclock.operations.service import Service
 from paperclock.readings import Readings
-from paperclock.store import comparisons, events, journal, results, scales
+from paperclock.store import audit, comparisons, events, journal, results, scales
 
 
 @dataclass(frozen=True)
 class Verdict:
     scale: str
-    epochs: int
-    """How many were replayed and found as stored."""
+    epochs: int | None
+    """How many were replayed and found as stored; None if it can't be replayed, for the reason in `note`."""
     difference: str | None
     """The first one, in words."""
     note: str | None = None
@@ -58,12 +59,16 @@ def verify(
     """With no tolerance the numbers must agree bit for bit. The scale may be in use meanwhile."""
     with service.database.read() as connection:
         head = scales.get(connection, scale)
-        stored_state = scales.state_of(connection, head)
+        if head.building_job is not None:
+            # If the job fails or is cancelled, its rows vanish from under the replay.
+            return Verdict(scale, None, None, f"job {head.building_job} is still building it")
+        stored_state, flaw = scales.state_of(connection, head), audit.first_flaw(connection, head)
+        rosters = results.rosters_of(connection, head.id)
         first = journal.replay_start(connection, head.id, head.entry_count)
         replay = _Replay(head, tolerance, events.count_through(connection, head.id, first))
     if head.algorithm != ALGORITHM_VERSION:
         versions = f"it was computed by algorithm {head.algorithm}, and this release has {ALGORITHM_VERSION}"
-        return Verdict(scale, 0, None, f"not replayed: {versions}")
+        return Verdict(scale, None, flaw, versions)
     entry = first
     try:
         for told in gather(service, head.id, entries_between(service, head.id, first, head.entry_count)):
@@ -71,7 +76,7 @@ def verify(
             with service.database.read() as connection:
                 _check_step(connection, replay, told)
             progress(replay.epochs / max(head.sequence, 1))
-        _check_end(replay, stored_state)
+        _check_end(replay, stored_state, rosters)
     except _DifferenceError as difference:
         return Verdict(scale, replay.epochs, str(difference))
     except UnavailableError:
@@ -79,7 +84,7 @@ def verify(
     except (PaperclockError, ValueError, KeyError, IndexError, TypeError, struct.error) as error:
         cause = str(error).partition("\n")[0]
         return Verdict(scale, replay.epochs, f"what is stored is damaged, at or after journal entry {entry}: {cause}")
-    return Verdict(scale, replay.epochs, None, f"from the checkpoint at journal entry {first}" if first > 1 else None)
+    return Verdict(scale, replay.epochs, flaw, f"from the checkpoint at journal entry {first}" if first > 1 else None)
 
 
 def _check_step(connection: Connection, replay: _Replay, told: Told) -> None:
@@ -95,11 +100,13 @@ def _check_step(connection: Connection, replay: _Replay, told: Told) -> None:
         _check_results(connection, replay, found)
         happened = list(found.events)
     else:
+        if told.latest_us != replay.state.epoch_us:
+            raise _DifferenceError(f"journal entry {told.entry} is stored as following another epoch than it does")
         then = replace(replay.head, sequence=replay.state.sequence, event_count=replay.event_count)
         past = past_for(connection, then, content) if isinstance(content, Calibration) else None
         replay.state, happened = apply(replay.state, content, past)
         if isinstance(content, Comparison):
-            _check_comparison(comparisons.find(connection, replay.head.id, told.entry), content, told.entry)
+            _check_comparison(connection, replay, content, told.entry)
     _check_events(connection, replay, happened)
 
 
@@ -129,29 +136,39 @@ def _check_results(connection: Connection, replay: _Replay, found: Results) -> N
 def _check_events(connection: Connection, replay: _Replay, happened: Sequence[Event]) -> None:
     first = replay.event_count + 1
     replay.event_count += len(happened)
-    stored = events.numbered(connection, replay.head.id, first, replay.event_count) if happened else []
-    for position, event in enumerate(happened):
-        if position >= len(stored) or not _agree(event, stored[position], replay.tolerance):
-            raise _DifferenceError(f"event {first + position} is not stored as the journal gives it: {event.message}")
+    stored = events.numbered(connection, replay.head.id, first, replay.event_count) if happened else {}
+    for number, event in enumerate(happened, first):
+        if number not in stored or not _agree(vars(event), stored[number], replay.tolerance):
+            raise _DifferenceError(f"event {number} is not stored as the journal gives it: {event.message}")
 
 
-def _agree(first: Event, second: Event, tolerance: float) -> bool:
+def _check_comparison(connection: Connection, replay: _Replay, sent: Comparison, entry: int) -> None:
+    assert replay.state is not None
+    fields = {field: getattr(sent, field) for field in ("source", "epoch_us", "clock", "offset_ns", "sigma_ns")}
+    fields["source_minus_scale_ns"] = source_minus_scale_ns(connection, replay.head, replay.state, sent)
+    stored = comparisons.find(connection, replay.head.id, entry)
+    if stored is None or not _agree(fields, stored, replay.tolerance):
+        raise _DifferenceError(f"the comparison of journal entry {entry} is not stored as the journal gives it")
+
+
+def _agree(fields: Mapping[str, object], stored: object, tolerance: float) -> bool:
     return all(
-        abs(a - b) <= tolerance * (1 + 1e-6 * abs(a)) if isinstance(a, float) and isinstance(b, float) else a == b
-        for a, b in zip(vars(first).values(), vars(second).values(), strict=True)
+        math.isclose(a, b, rel_tol=1e-6 * tolerance, abs_tol=tolerance)
+        if isinstance(a, float) and isinstance(b, float)
+        else a == b
+        for a, b in ((value, getattr(stored, name)) for name, value in fields.items())
     )
 
 
-def _check_comparison(stored: comparisons.Version | None, sent: Comparison, entry: int) -> None:
-    fields = "source", "epoch_us", "clock", "offset_ns", "sigma_ns"
-    if stored is None or any(getattr(stored, field) != getattr(sent, field) for field in fields):
-        raise _DifferenceError(f"the comparison of journal entry {entry} is not stored as it was sent")
-
-
-def _check_end(replay: _Replay, stored_state: bytes) -> None:
+def _check_end(replay: _Replay, stored_state: bytes, rosters: Sequence[results.Roster]) -> None:
     head, state = replay.head, replay.state
     if state is None or (state.sequence, replay.event_count) != (head.sequence, head.event_count):
         raise _DifferenceError(f"the journal gives fewer or more than the {head.sequence} epochs and their events")
+    if state.epoch_us != head.epoch_us or rosters[-1].names != state.names:
+        raise _DifferenceError(
+            "the scale's latest epoch or its present clocks are not stored as the journal gives them"
+        )
     # Decoded first, since an older release may have written the same state in an older format.
-    if not replay.tolerance and encode(state) != encode(decode(stored_state)):
+    stored = decode(stored_state)
+    if stored.sequence != state.sequence or (not replay.tolerance and encode(stored) != encode(state)):
         raise _DifferenceError("every result agrees, but the stored state is not the one that the journal leads to")

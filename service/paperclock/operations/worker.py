@@ -24,7 +24,8 @@ def do_job(database: str, job_id: int, lease: int) -> int:
     from paperclock.store import jobs
 
     try:
-        service = open_service(Config(database=database, lock_wait_s=60), create=False)
+        # Not from the environment, where the server may have overruled a bad setting with a flag.
+        service = open_service(Config.model_construct(database=database, lock_wait_s=60), create=False)
         with service.database.read() as connection:
             job = jobs.find(connection, job_id)
             if job is None or job.lease != lease:

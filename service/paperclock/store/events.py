@@ -49,16 +49,19 @@ def append(
             "scale_id": scale_id,
             "number": number,
             "entry": entry,
-            "sequence": event.sequence,
             "in_report": in_report,
-            "kind": event.kind,
-            "clock": event.clock,
-            "began_us": _UNDATED_US if event.epoch_us is None else event.epoch_us,
+            **_found_by(event),
             "fields": json.dumps({name: value for name, value in vars(event).items() if value is not None}),
         }
         for number, event in enumerate(new, first_number)
     ]
     _APPEND.run(connection, *rows)
+
+
+def _found_by(event: Event) -> dict[str, Any]:
+    """The columns that repeat an event's fields, for the indexes."""
+    began_us = _UNDATED_US if event.epoch_us is None else event.epoch_us
+    return {"sequence": event.sequence, "kind": event.kind, "clock": event.clock, "began_us": began_us}
 
 
 def _load(fields: str) -> Event:
@@ -73,9 +76,11 @@ def in_reports(connection: Connection, scale_id: int, first: int, last: int) -> 
     return [_load(fields) for _, fields in sorted(rows)]
 
 
-def numbered(connection: Connection, scale_id: int, first: int, last: int) -> list[Event]:
-    wanted = events.c.scale_id == scale_id, events.c.number.between(first, last)
-    return [*map(_load, connection.scalars(select(events.c.fields).where(*wanted).order_by(events.c.number)))]
+def numbered(connection: Connection, scale_id: int, first: int, last: int) -> dict[int, Event]:
+    """The events with these numbers, but for any whose columns contradict its fields."""
+    rows = connection.execute(select(events).where(events.c.scale_id == scale_id, events.c.number.between(first, last)))
+    loaded = ((row, _load(row["fields"])) for row in rows.mappings())
+    return {row["number"]: event for row, event in loaded if _found_by(event).items() <= dict(row).items()}
 
 
 def count_through(connection: Connection, scale_id: int, entry: int) -> int:

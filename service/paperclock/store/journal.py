@@ -87,6 +87,12 @@ def commands(connection: Connection, scale_id: int, first: int, last: int, limit
     return [Entry(*row) for row in connection.execute(query)]
 
 
+def count(connection: Connection, scale_id: int, kind: str, last: int) -> int:
+    """How many commands of this kind there are up to entry `last`."""
+    wanted = journal.c.scale_id == scale_id, _NOT_READINGS, journal.c.kind == kind, journal.c.entry <= last
+    return connection.execute(select(func.count()).where(*wanted)).scalar_one()
+
+
 def replay_start(connection: Connection, scale_id: int, last: int) -> int:
     """The newest checkpoint up to `last`, or else the first entry."""
     checkpoints = journal.c.scale_id == scale_id, _NOT_READINGS, journal.c.kind == CHECKPOINT, journal.c.entry <= last

@@ -38,5 +38,8 @@ def unpack(body: bytes) -> Readings:
     small = np.frombuffer(body, "<u2", 2 * (epochs + count), at + 8 * (epochs + count)).astype(np.int64)
     start = np.zeros(epochs + 1, np.int64)
     small[epochs : 2 * epochs].cumsum(out=start[1:])
+    if start[-1] != count:
+        # The compiled filter would read past the end of its arrays.
+        raise ValueError("a journal entry's epochs do not add up to its readings")
     pairs = small[2 * epochs :]
     return Readings(names, epoch_us, small[:epochs], start, pairs[:count], pairs[count:], values_ns)

@@ -1,0 +1,55 @@
+"""Whether a scale's tables agree with each other, in what no replay reads: the counters, and what rows are found by."""
+
+from sqlalchemy import ColumnElement, Connection, and_, exists, false, func, or_, select
+
+from paperclock.store.scales import Head
+from paperclock.store.tables import comparisons, epochs, events, journal
+
+
+def first_flaw(connection: Connection, head: Head) -> str | None:
+    """In words. `head` must come from this transaction's snapshot."""
+    return _miscount(connection, head) or _misfiled(connection, head) or _misrevised(connection, head)
+
+
+def _miscount(connection: Connection, head: Head) -> str | None:
+    for what, number, counted in (
+        ("journal entries", journal.c.entry, head.entry_count),
+        ("epochs", epochs.c.sequence, head.sequence),
+        ("events", events.c.number, head.event_count),
+    ):
+        query = select(func.count(), func.max(number)).where(number.table.c.scale_id == head.id)
+        count, last = connection.execute(query).one()
+        if (count, last or 0) != (counted, counted):
+            return f"the scale counts {counted} {what}, but {count} are stored, numbered up to {last or 0}"
+    return None
+
+
+def _misfiled(connection: Connection, head: Head) -> str | None:
+    """A row that names a journal entry which did not give rise to it."""
+    own, before = journal.alias(), journal.alias()
+
+    def within(sequence: ColumnElement[int]) -> ColumnElement[bool]:
+        return and_(before.c.sequence < sequence, sequence <= own.c.sequence)
+
+    by_command = and_(own.c.kind != "readings", own.c.sequence == events.c.sequence, ~events.c.in_report)
+    for what, number, is_right in (
+        ("epoch", epochs.c.sequence, within(epochs.c.sequence)),
+        ("event", events.c.number, or_(and_(within(events.c.sequence), events.c.in_report), by_command)),
+        ("comparison", comparisons.c.entry, own.c.kind == "comparison"),
+    ):
+        table = number.table
+        joined = table.outerjoin(own, and_(own.c.scale_id == head.id, own.c.entry == table.c.entry))
+        joined = joined.outerjoin(before, and_(before.c.scale_id == head.id, before.c.entry == table.c.entry - 1))
+        wrong = table.c.scale_id == head.id, ~func.coalesce(is_right, false())
+        if (first := connection.scalar(select(func.min(number)).select_from(joined).where(*wrong))) is not None:
+            return f"{what} {first} is filed under a journal entry that did not give it"
+    return None
+
+
+def _misrevised(connection: Connection, head: Head) -> str | None:
+    this, other = comparisons.c, comparisons.alias().c
+    same = other.scale_id == this.scale_id, other.source == this.source, other.epoch_us == this.epoch_us
+    version = select(func.count()).where(*same, other.entry <= this.entry).scalar_subquery()
+    wrong = or_(this.version != version, this.superseded != exists().where(*same, other.entry > this.entry))
+    first = connection.scalar(select(func.min(this.entry)).where(this.scale_id == head.id, wrong))
+    return None if first is None else f"the comparison of journal entry {first} is stored as the wrong version"
