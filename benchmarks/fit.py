@@ -48,7 +48,7 @@ def main():
     print(f"all three models, with intervals: {best_s(partial(fit, study(0)), 3) * 1e3:.0f} ms")
     for epochs in (1000, 4000, 16_000, 64_000):
         readings = study(0, epochs=epochs, interval_hours=1)
-        seconds = best_s(partial(estimates, readings), 2)
+        seconds = best_s(partial(estimates, readings), 2 if epochs < 10_000 else 1)
         print(f"{epochs:7,} epochs: {seconds:6.2f} s, {seconds / epochs * 1e6:4.0f} µs an epoch")
     tracemalloc.start()
     estimates(readings)

@@ -25,7 +25,7 @@ def compare(
             continue
         fall = max(points[null].deviance - points[alternative].deviance, 0.0)
         if on_boundary := alternative == "random-walk-drift":
-            # Under the null each level is estimated at zero half the time, and adds nothing (Self and Liang, 1987).
+            # Under the null each level is estimated at zero half the time, and adds nothing.
             counts = np.arange(1, freed + 1)
             p_value = float(binom(freed, counts) @ chdtrc(counts, fall) / 2**freed) if fall > 1e-3 else 1.0
             explanation = (

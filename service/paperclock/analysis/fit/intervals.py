@@ -45,7 +45,7 @@ class Surroundings:
     def limit(self, place: int, side: int, rise: float = RISE_95) -> float | None:
         """The value, below (-1) or above (1), at which the least -2 ln L over all else is higher by `rise`.
 
-        Each pass of the filter moves both this parameter and the others, as Venzon and Moolgavkar (1988) do. None if
+        Each pass of the filter moves both this parameter and the others, as Venzon and Moolgavkar do. None if
         no such value is found.
         """
         chart, curvature, rough = self._chart, self._curvature, self._chart.curvature

@@ -1,4 +1,4 @@
-"""The exact gradient of -2 ln L, from one pass backwards over the filter's tape (Koopman and Shephard, 1992).
+"""The exact gradient of -2 ln L, from one pass backwards over the filter's tape (Koopman and Shephard's score).
 
 With r the smoother's weighted sum of later innovations and N its variance, a change dQ in the noise that enters a
 state changes -2 ln L by tr((N - rrᵀ) dQ), and a change dx in the state by -2 rᵀdx. Both have three rows a clock.
