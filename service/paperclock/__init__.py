@@ -12,6 +12,7 @@ if TYPE_CHECKING:
     from paperclock.analysis.stability import stability
     from paperclock.client import Client
     from paperclock.local import Scale
+    from paperclock.local_fit import fit
 
 __all__ = [
     "Client",
@@ -22,11 +23,12 @@ __all__ = [
     "Scale",
     "TooLargeError",
     "UnavailableError",
+    "fit",
     "stability",
 ]
 
 # Loaded on first use, so that neither `--help` nor a client waits for numba.
-_HOMES = {"Client": "client", "Scale": "local", "stability": "analysis.stability"}
+_HOMES = {"Client": "client", "Scale": "local", "fit": "local_fit", "stability": "analysis.stability"}
 
 
 def __getattr__(name: str) -> Any:

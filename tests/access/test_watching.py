@@ -91,7 +91,7 @@ def test_the_alert_rules(promtool):
 def test_the_log_has_faults_steers_and_refusals_but_no_poll_and_no_key(sqlite_database, start_process):
     service = open_service(Config(database=sqlite_database))
     with closing(service.database):
-        key = create_key(service, "anna", "operator")
+        key = create_key(service, "duty", "operator")
     served = start_process(sqlite_database, "--log-format", "json")
     with Client(served.url, key) as client:
         client.create_scale("lab", clocks=CLOCKS)
@@ -110,10 +110,10 @@ def test_the_log_has_faults_steers_and_refusals_but_no_poll_and_no_key(sqlite_da
     lines = [line for line in map(json.loads, served.log.splitlines()) if "Compiling" not in line["message"]]
     assert [line.get("kind") for line in lines[:5]] == [None, "suspect", "time_step", "steer", "refused"]
     assert {"level": "warning", "scale": "lab", "clock": "C"}.items() <= lines[2].items()
-    assert {"level": "info", "actor": "anna", "size_ns": 2}.items() <= lines[3].items()
+    assert {"level": "info", "actor": "duty", "size_ns": 2}.items() <= lines[3].items()
     # The flood may have straddled two minutes.
     assert sum(line.get("status") == 401 for line in lines) <= 2 * MOST_REFUSALS_A_MINUTE
-    assert (lines[-1]["status"], lines[-1]["actor"]) == (409, "anna")
+    assert (lines[-1]["status"], lines[-1]["actor"]) == (409, "duty")
 
 
 def test_text_is_one_line_an_event_whatever_it_holds(tmp_path):

@@ -91,6 +91,15 @@ def test_a_monitored_clock_is_tracked_and_never_pulls(reference):
     assert results.column("offset_sigma_ns")[-1, 8] < 1.5
 
 
+def test_a_monitored_clock_learns_the_drift_that_the_scale_began_with():
+    masers = [clock(f"H{k}", 0.03, 0.05, initial={"drift_sigma_ns_per_day2": 0.1}) for k in range(3)]
+    clocks = [*masers, *LAB[3:], clock("GNSS", 1, 0.01, white_pm=5, monitored=True)]
+    simulation = simulate(clocks, grid(2000), seed=2, starts=np.outer([1, 1, 1, 0, 0, 0, 0, 0], [0, 0, 0.1]))
+    receiver = run(clocks, simulation.readings()).report()["clocks"][-1]
+    # By now the caesium clocks have taken the masers' drift out of the scale, to some 0.002 ns/day².
+    assert receiver["drift_ns_per_day2"] == pytest.approx(0, abs=0.01)
+
+
 def test_a_clock_changes_sides_without_a_step():
     state = advance(new_scale(LAB), SIMULATION.readings().take(slice(200)))[0]
     errors_ns, statuses = [], []

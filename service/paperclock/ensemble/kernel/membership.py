@@ -68,6 +68,10 @@ def _enter(kalman: Filter, index: int) -> None:
             subtract(covariance, row, 1.0, cross, copy_row(covariance, TRUE + DRIFT, cross))
         elif not clock.monitored:
             subtract(covariance, row, -1.0, cross, mean_difference(kalman.clocks, covariance, state, cross))
+        elif state == DRIFT:
+            # Held against the scale, a monitored clock's drift is as unsure as the scale's own, and more.
+            variance = mean_difference(kalman.clocks, covariance, DRIFT, cross) + 2 * cross[TRUE + DRIFT]
+            covariance[row, row] = max(variance + covariance[TRUE + DRIFT, TRUE + DRIFT], 0.0)
         covariance[row, row] += clock.prior_variance[state]
     clock.knows_time, clock.knows_rate = clock.has_initial_offset, clock.has_initial_rate
     clock.entered, clock.had_rate, clock.time_set_us = 1, clock.knows_rate, kalman.scale[0].epoch_us
