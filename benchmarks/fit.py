@@ -18,6 +18,9 @@ from time import process_time
 sys.path.insert(0, str(Path(__file__).resolve().parents[1]))
 
 from paperclock.analysis.fit.fitting import fit
+from paperclock.analysis.fit.likelihood import Likelihood
+from paperclock.analysis.fit.parameters import blank
+from paperclock.analysis.fit.record import as_record
 from tests.fit.study import TRUTH, in_statsmodels, study
 
 estimates = partial(fit, model="constant-drift", intervals=False)
@@ -49,10 +52,12 @@ def main():
     for epochs in (1000, 4000, 16_000, 64_000):
         readings = study(0, epochs=epochs, interval_hours=1)
         seconds = best_s(partial(estimates, readings), 2 if epochs < 10_000 else 1)
-        print(f"{epochs:7,} epochs: {seconds:6.2f} s, {seconds / epochs * 1e6:4.0f} µs an epoch")
+        # A short record needs more passes, and one too long for the tape runs the filter twice in each.
+        pass_s = best_s(partial(Likelihood(as_record(readings)), blank(len(readings.names)) + 1), 2)
+        print(f"{epochs:7,} epochs: {seconds:6.2f} s a fit, {pass_s / epochs * 1e6:4.1f} µs an epoch for each gradient")
     tracemalloc.start()
-    estimates(readings)
-    print(f"peak memory at {epochs:,} epochs: {tracemalloc.get_traced_memory()[1] / 2**20:.0f} MiB")
+    Likelihood(as_record(readings))(blank(len(readings.names)) + 1)
+    print(f"a gradient's peak memory at {epochs:,} epochs: {tracemalloc.get_traced_memory()[1] / 2**20:.0f} MiB")
 
 
 if __name__ == "__main__":

@@ -11,7 +11,7 @@ from paperclock.analysis.fit.options import FitOptions
 from paperclock.commands import AddClock, ChangeClock, ClockChange, SettingsChange, Time
 from paperclock.definitions import Levels, Noise
 from paperclock.ensemble.outlook import clock_states
-from paperclock.epochs import from_mjd, parse_epoch
+from paperclock.epochs import epoch_of
 from paperclock.errors import ConflictError, InputError
 from paperclock.operations import jobs
 from paperclock.operations.editing import Editor, Json, edit_once
@@ -38,7 +38,7 @@ class FitRequest(FitOptions):
 
     @property
     def span_us(self) -> tuple[int | None, int | None]:
-        return _epoch_us(self.start), _epoch_us(self.end)
+        return None if self.start is None else epoch_of(self.start), None if self.end is None else epoch_of(self.end)
 
     @model_validator(mode="after")
     def _spans_something(self) -> Self:
@@ -46,10 +46,6 @@ class FitRequest(FitOptions):
         if start_us is not None and end_us is not None and start_us >= end_us:
             raise InputError("the span is empty: give a start before its end")
         return self
-
-
-def _epoch_us(time: str | float | None) -> int | None:
-    return None if time is None else parse_epoch(time) if isinstance(time, str) else from_mjd(time)
 
 
 def request_fit(
