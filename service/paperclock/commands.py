@@ -7,15 +7,10 @@ from pydantic import Field, model_validator
 from paperclock.definitions import (
     Clock,
     ClockType,
-    FaultPolicy,
-    Linearity,
-    Method,
     Noise,
-    ProcessNoise,
-    Share,
-    Threshold,
+    Settings,
 )
-from paperclock.epochs import from_mjd, parse_epoch
+from paperclock.epochs import epoch_of
 from paperclock.errors import InputError
 from paperclock.fields import Dated, Level, Model, Name, Number, Positive, Switch, Text
 
@@ -27,26 +22,8 @@ Fraction = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=-1e-5, le
 Time = Annotated[str, Field(strict=True)] | Number
 
 
-class SettingsChange(Model):
+class SettingsChange(Settings):
     """The settings to change from the next epoch on. Those left out stay; null clears one that may be null."""
-
-    method: Method = "reduced"
-    horizon_days: Positive | None = None
-    fault_policy: FaultPolicy = "classify"
-    threshold: Threshold = 4.0
-    process_noise: ProcessNoise = "integrated"
-    reading_noise_ns: Level = 0.002
-    max_weight: Share | None = None
-    wrap_ns: Positive | None = None
-    linearity: Linearity | None = None
-    stale_after_s: Positive | None = None
-    steer_limit_ns: Positive | None = None
-    steer_limit_ns_per_day: Positive | None = None
-    steer_limit_ns_per_day2: Positive | None = None
-    steering_source: Name | None = None
-    steering_interval_days: Positive | None = None
-    steering_time_constant_days: Positive | None = None
-    auto_steer: Switch = False
 
 
 class ClockChange(Dated):
@@ -124,11 +101,11 @@ class Calibration(_Rated):
 
     @property
     def start_us(self) -> int:
-        return _epoch_us(self.start)
+        return epoch_of(self.start)
 
     @property
     def end_us(self) -> int:
-        return _epoch_us(self.end)
+        return epoch_of(self.end)
 
     @property
     def uncertainty_ns_per_day(self) -> float:
@@ -143,10 +120,6 @@ class Calibration(_Rated):
         if self.start_us >= self.end_us:
             raise InputError("the interval is empty: give a start before its end")
         return self
-
-
-def _epoch_us(time: str | float) -> int:
-    return parse_epoch(time) if isinstance(time, str) else from_mjd(time)
 
 
 class Comparison(Dated):

@@ -139,6 +139,11 @@ def to_mjd_array(epoch_us: Ints) -> Floats:
     return to_unix_us_array(epoch_us) / DAY_US + _UNIX_MJD
 
 
+def epoch_of(time: str | float) -> int:
+    """The epoch of a JSON field that holds RFC 3339 text or an MJD."""
+    return parse_epoch(time) if isinstance(time, str) else from_mjd(time)
+
+
 def parse_epoch_or_mjd(text: str) -> int:
     """The epoch of a query parameter or a flag, which may be either form."""
     try:

@@ -87,7 +87,9 @@ def test_a_monitored_clock_is_tracked_and_never_pulls(reference):
     errors_ns = simulation.true_offset_ns - results.column("offset_ns") - scale_error_ns(simulation, results)[:, None]
     assert np.abs(errors_ns[:, 7]).max() < 1e-6
     # The receiver's 5 ns of jitter is smoothed as far as the filter says; its errors are correlated, so loosely.
-    assert np.sqrt(np.mean((errors_ns / results.column("offset_sigma_ns"))[100:, 8] ** 2)) == pytest.approx(1, abs=0.4)
+    assert np.sqrt(np.mean((errors_ns[100:, 8] / results.column("offset_sigma_ns")[100:, 8]) ** 2)) == pytest.approx(
+        1, abs=0.4
+    )
     assert results.column("offset_sigma_ns")[-1, 8] < 1.5
 
 

@@ -1,7 +1,7 @@
 """The rate steer that brings the scale onto an outside time."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass
+from dataclasses import asdict, dataclass, replace
 from math import exp
 from typing import Any
 
@@ -63,7 +63,10 @@ def advise(points: Sequence[Point], moves: Sequence[Event], settings: Settings, 
         raise ConflictError(
             f"advice needs {FEWEST_COMPARISONS} comparisons up to the latest epoch, not {len(recent)}: post more"
         )
-    free = [Point(p.epoch_us, p.offset_ns + moved_by(moves, p.epoch_us)[0], p.sigma_ns) for p in recent]
+    epoch_us, free_ns = np.array([p.epoch_us for p in recent]), np.array([p.offset_ns for p in recent], np.float64)
+    for move in moves:
+        free_ns += move.motion.time_at_ns(epoch_us) * move.shows_at(epoch_us)
+    free = [replace(point, offset_ns=offset_ns) for point, offset_ns in zip(recent, free_ns.tolist(), strict=True)]
     track, belief, run, ignored = _follow(free)
 
     ahead = track.at(now_us)

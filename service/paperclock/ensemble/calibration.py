@@ -113,7 +113,7 @@ def _mean_free_rate_ns_per_day(state: ScaleState, calibration: Calibration, past
     for event in past.events:
         if event.epoch_us is None or event.epoch_us > latest_us:
             continue
-        before = epoch_us < event.epoch_us + event.just_after
+        before = ~event.shows_at(epoch_us)
         if event.kind in ("steer", "calibration"):
             free_ns[before] -= event.motion.time_at_ns(epoch_us[before])
         elif event.kind == "adjustment" and event.clock == name:

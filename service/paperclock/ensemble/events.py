@@ -43,7 +43,8 @@ class Event:
         time = {"epoch": None, "mjd": None} if self.epoch_us is None else both_forms(self.epoch_us)
         return {"kind": self.kind, "clock": self.clock, **time, **fields, "message": self.message}
 
-    def shows_at(self, epoch_us: int) -> bool:
+    def shows_at(self, epoch_us: Any) -> Any:
+        """At one epoch or an array of them."""
         return self.epoch_us is not None and epoch_us >= self.epoch_us + self.just_after
 
     @property

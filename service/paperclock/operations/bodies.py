@@ -8,7 +8,7 @@ from pydantic import ConfigDict, Field, model_validator
 
 from paperclock.commands import SettingsChange, Time
 from paperclock.definitions import MOST_CLOCKS, ClockType, Noise
-from paperclock.epochs import from_mjd, parse_epoch
+from paperclock.epochs import epoch_of
 from paperclock.errors import InputError
 from paperclock.fields import Dated, Model, Name, Number, Switch
 from paperclock.readings import MOST_READINGS_AN_EPOCH, Pair, Readings
@@ -80,7 +80,9 @@ class Omission(Model):
 
     @property
     def span_us(self) -> tuple[int, int]:
-        return _epoch_us(self.start, -(2**62)), _epoch_us(self.end, 2**62)
+        return -(2**62) if self.start is None else epoch_of(self.start), 2**62 if self.end is None else epoch_of(
+            self.end
+        )
 
     @model_validator(mode="after")
     def _names_something(self) -> Self:
@@ -89,10 +91,6 @@ class Omission(Model):
         if self.span_us[0] > self.span_us[1]:
             raise InputError("the interval is empty: give a start that is not after its end")
         return self
-
-
-def _epoch_us(time: str | float | None, default_us: int) -> int:
-    return default_us if time is None else parse_epoch(time) if isinstance(time, str) else from_mjd(time)
 
 
 class ClockOverride(Model):

@@ -74,7 +74,9 @@ def _advise(connection: Connection, head: Head, state: ScaleState, source: str) 
         for version in reversed(versions)
         if (offset_ns := _source_minus_scale_ns(connection, head, state, version)) is not None
     ]
-    moves = events.matching(connection, head.id, events.Filter(("steer", "calibration")))
+    # Earlier steers are in every one of these points alike, so years of them need not be read.
+    since_us = min((point.epoch_us for point in points), default=state.epoch_us)
+    moves = events.matching(connection, head.id, events.Filter(("steer", "calibration"), from_us=since_us))
     return advise(points, moves, state.settings, state.epoch_us)
 
 
