@@ -4,13 +4,12 @@ BENCHMARKS := $(filter-out %/peers.py %/servers.py,$(sort $(wildcard benchmarks/
 # The matrices are small, and the tests and servers run side by side.
 export OPENBLAS_NUM_THREADS ?= 1
 
-.PHONY: demo test lint bench
+.PHONY: demo test lint bench compiled
 
 demo: .venv/installed
 	$(BIN)/paperclock demo
 
-test: .venv/installed-dev
-	$(BIN)/python -c "from paperclock.ensemble.scale import warm_up; warm_up(print)"
+test: compiled
 	$(BIN)/pytest --numprocesses auto --maxprocesses 4 --dist loadfile
 
 lint: .venv/installed-dev
@@ -19,9 +18,12 @@ lint: .venv/installed-dev
 	$(BIN)/mypy
 	$(BIN)/lint-imports
 
-bench: .venv/installed-dev
-	$(BIN)/python -c "from paperclock.ensemble.scale import warm_up; warm_up(print)"
+bench: compiled
 	@set -e; for script in $(BENCHMARKS); do echo "== $$script"; $(BIN)/python $$script; done
+
+# Once, before several processes would each do it.
+compiled: .venv/installed-dev
+	$(BIN)/python -c "from paperclock.analysis.fit.likelihood import warm_up; warm_up(print)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

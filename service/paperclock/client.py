@@ -182,6 +182,25 @@ class Client:
     def cancel_reprocessing(self, scale: str, job: int) -> Json:
         return self._command("DELETE", _path(scale, "reprocessings", job))
 
+    def stability(self, scale: str, **query: Any) -> list[Json]:
+        return list(_parsed(self._send("GET", _path(scale, "stability"), _span(query))))
+
+    def start_fit(self, scale: str, **fields: Any) -> Json:
+        """Gives the job, which `fit` follows until its status is `done`."""
+        return self._command("POST", _path(scale, "fits"), fields)
+
+    def fits(self, scale: str, **query: Any) -> list[Json]:
+        return self._list(_path(scale, "fits"), **query)
+
+    def fit(self, scale: str, job: int) -> Json:
+        return self._get(_path(scale, "fits", job))
+
+    def cancel_fit(self, scale: str, job: int) -> Json:
+        return self._command("DELETE", _path(scale, "fits", job))
+
+    def apply_fit(self, scale: str, job: int) -> Json:
+        return self._command("POST", _path(scale, "fits", job, "apply"))
+
     def _get(self, path: str, **query: Any) -> Json:
         return _object(self._send("GET", path, query))
 

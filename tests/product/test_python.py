@@ -5,6 +5,7 @@ import pytest
 
 import paperclock
 from paperclock import ConflictError, InputError, NotFoundError, Scale
+from tests.service.fixtures import wait_for
 
 CLOCKS = [{"name": "H1", "type": "maser"}, {"name": "Cs1", "type": "cesium"}, {"name": "Cs2", "type": "caesium"}]
 MJD = 61100 + np.arange(20.0)
@@ -29,6 +30,23 @@ def test_a_table_and_single_readings_give_the_same_history():
     assert (history["epoch"][0], history["status"][-1]) == ("2026-03-01T00:00:00Z", "ok")
     assert history["offset_ns"] == pytest.approx(-TABLE["Cs1"])
     assert at_once.time(61120.0)["clocks"][1]["offset_ns"] == pytest.approx(-50)
+
+
+def test_the_client_fits_applies_and_asks_for_stability(sqlite_server):
+    client, generator = sqlite_server.client, np.random.default_rng(1)
+    client.create_scale("lab", clocks=[{"name": name, "type": "caesium"} for name in "ABC"])
+    a, b, c = 10 * generator.standard_normal((3, 200)).cumsum(axis=1)
+    rows = [{"B": a[k] - b[k], "C": a[k] - c[k]} for k in range(200)]
+    client.add_readings("lab", [{"mjd": 60000 + k, "reference": "A", "differences_ns": rows[k]} for k in range(200)])
+    job, unwanted = (client.start_fit("lab", model="no-drift", intervals=False)["id"] for _ in range(2))
+    client.cancel_fit("lab", unwanted)
+    wait_for(lambda: client.fit("lab", job)["status"] == "done", 120)
+    assert [each["status"] for each in client.fits("lab")] == ["done", "cancelled"]
+    client.apply_fit("lab", job)
+    # Two hundred steps give each of three clocks' levels to some 8%, and a pair's deviation to 6%.
+    assert [clock["white_fm_ns"] for clock in client.clocks("lab")] == pytest.approx([10] * 3, rel=0.25)
+    first = client.stability("lab", clock="B", against="C", start=60000)[0]
+    assert (first["tau_s"], first["deviation"] * 86_400e9) == (86_400, pytest.approx(200**0.5, rel=0.2))
 
 
 def test_commands():
