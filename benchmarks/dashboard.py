@@ -1,5 +1,6 @@
 """The dashboard in Chromium: drawing a year of ten clocks, and what ten open pages cost a posted reading."""
 
+import shlex
 import sys
 import tempfile
 import time
@@ -57,8 +58,15 @@ def post_ms(server, later):
     return 1e3 * np.percentile(seconds, [50, 90])
 
 
+def yielding(browser_path, folder):
+    """A laboratory's browsers run on other machines. Here they share the server's cores, so they must give way."""
+    script = Path(folder, "chromium")
+    script.write_text(f'#!/bin/sh\nexec nice -n 19 {shlex.quote(browser_path)} "$@"\n')
+    script.chmod(0o700)
+    return script
+
+
 def post_while_watched(browser, server, later):
-    """The browsers share the server's cores, which in a laboratory they would not."""
     alone_ms = post_ms(server, later)
     with ExitStack() as opened:
         for _ in range(10):
@@ -67,7 +75,12 @@ def post_while_watched(browser, server, later):
         settle(page)
         watched_ms = post_ms(server, later)
     for name, watched, alone, bar in zip(("median", "90th percentile"), watched_ms, alone_ms, (2, None), strict=True):
-        show(f"POST's {name}, ten open pages / none", watched / alone, bar, f"{watched:.1f} and {alone:.1f} ms")
+        show(
+            f"POST's {name}, ten pages in a niced browser / none",
+            watched / alone,
+            bar,
+            f"{watched:.1f} and {alone:.1f} ms",
+        )
 
 
 browser_path = find_chromium() or sys.exit(NO_BROWSER)
@@ -78,4 +91,5 @@ with tempfile.TemporaryDirectory() as folder, paperclock_on(Path(folder, "lab.db
     server.send("POST", f"{SCALE}/readings/batch", year.read_bytes(), {"Content-Type": "text/csv"})
     with chromium(browser_path) as browser:
         draw_a_year(browser, server)
+    with chromium(yielding(browser_path, folder)) as browser:
         post_while_watched(browser, server, bodies(everything.take(slice(YEAR_EPOCHS, None))))

@@ -5,12 +5,13 @@ import { capitalised, moment } from "./format.js";
 import { lab, on } from "./lab.js";
 import { paced } from "./pacing.js";
 import { newPlot } from "./plot.js";
-import { MOST_MARKS, isCurrent, record, rowsToDraw, updateRecord } from "./record.js";
+import { MOST_MARKS, isCurrent, lagIsInvisible, record, rowsToDraw, updateRecord } from "./record.js";
 import { SPANS_DAYS, move, span, spanName, zoomTo, zoomed } from "./span.js";
 import { QUANTITIES, describeHistory } from "./traces.js";
 import { chosen, setView, view, watchView } from "./view.js";
 
 const REST_S = 2;
+const LONGEST_LAG_S = 30;
 const MOVES = [
   { label: "Earlier", sign: "‹", keys: ["ArrowLeft"], factor: 1, shift: -0.5 },
   { label: "Zoom out", sign: "−", keys: ["-", "ArrowDown"], factor: 2, shift: 0 },
@@ -118,9 +119,15 @@ export function startHistory() {
     draw();
   });
   on("events reconnected", () => (record.eventsOutdated = true));
-  on("report events", () => document.hidden || update.soon());
+  let lagTimer = null;
+  function catchUp() {
+    clearTimeout(lagTimer);
+    lagTimer = null;
+    if (!document.hidden) update.soon();
+  }
+  on("report events", () => (lagIsInvisible() ? (lagTimer ??= setTimeout(catchUp, 1000 * LONGEST_LAG_S)) : catchUp()));
   on("reconnected", update.now);
-  document.addEventListener("visibilitychange", () => document.hidden || update.soon());
+  document.addEventListener("visibilitychange", catchUp);
   watchView(["clock", "span", "from", "to", "steps", "steers"], update.now);
   watchView(["clock", "span", "from", "to", "steps", "steers", "plot", "line", "layout", "time"], draw);
   draw();

@@ -24,6 +24,13 @@ const without = () => [view.steps !== "kept" && "steps", view.steers === "remove
 export const question = () => JSON.stringify([plotted(), spanName(), zoomed(), without()]);
 export const isCurrent = () => held.question === question();
 
+/** Whether what has come since the last reading of the record is narrower than a point of the plot. */
+export function lagIsInvisible() {
+  if (!isCurrent() || record.eventsOutdated) return false;
+  const { from, to } = span();
+  return lab.report.mjd - held.report.mjd < (to - from) / POINTS_A_CLOCK;
+}
+
 export async function updateRecord() {
   if (!lab.report || !lab.clocks.length) return;
   await learnRecord();
