@@ -19,7 +19,7 @@ from servers import bodies, paperclock_on, peer_on, write_csv
 POSTGRES = os.environ.get("PAPERCLOCK_TEST_POSTGRES") or "postgresql://postgres@127.0.0.1/postgres"
 FILE_EPOCHS, POSTS = 30_000, 1000
 CSV = {"Content-Type": "text/csv"}
-# What the dashboard asks for, but far more often: a second between rounds, and its plot every tenth.
+# Dashboards that poll, as Grafana does: these every second, and the whole record's plot every tenth.
 POLLED = ("", "/clocks", "/epochs/latest", "/time", "/events?limit=200&newest_first=true")
 PLOT = "/history?points=800&without=steps&columns=z"
 

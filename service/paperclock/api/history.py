@@ -59,7 +59,7 @@ def get_history(
     ] = None,
     without: Annotated[
         list[str] | None,
-        Query(description="Take out of offsets and rates: `steps` (logged steps and adjustments), `steers`, or both."),
+        Query(description="Take out of offsets and rates: `steps` (time steps and adjustments), `steers`, or both."),
     ] = None,
     format: Literal["json", "csv", "stable32", "tempo2"] = "json",
 ) -> Response:

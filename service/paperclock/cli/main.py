@@ -2,17 +2,20 @@
 
 import importlib
 import os
-import pkgutil
 import sys
 
 import typer
 
-from paperclock import cli
 from paperclock.errors import PaperclockError
+
+# In the order of `--help`. Each has a `register(app)`, and keeps its heavy imports inside its commands.
+_MODULES = (
+    "serve", "demo", "run", "import_files", "convert", "simulate", "fit", "stability", "instrument", "scales",
+    "clocks", "records", "steering", "comparisons", "reprocess", "verify", "backup", "keys", "db",
+)  # fmt: skip
 
 
 def build_app() -> typer.Typer:
-    """Every module here with a `register(app)` adds its commands. Heavy imports wait inside the commands."""
     app = typer.Typer(
         help="One ensemble time scale from the differences between atomic clocks.",
         no_args_is_help=True,
@@ -21,9 +24,8 @@ def build_app() -> typer.Typer:
         rich_markup_mode=None,
     )
     app.callback()(lambda: None)
-    for module in pkgutil.iter_modules(cli.__path__, f"{cli.__name__}."):
-        if register := getattr(importlib.import_module(module.name), "register", None):
-            register(app)
+    for module in _MODULES:
+        importlib.import_module(f"paperclock.cli.{module}").register(app)
     return app
 
 

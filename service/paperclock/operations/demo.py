@@ -29,7 +29,7 @@ DEFINITION = Definition(
 )
 DAYS, EPOCHS_A_DAY = 28, 120
 LIVE_INTERVAL_S = 5
-_ACTOR, _SEED = "demo", 1983
+_ACTOR, _SEED = "demo", 2001
 _ADJUSTED_DAY, _ADJUSTED_NS = 20, 250.0
 _FAULTS = (
     Fault("read_error", "H2", 5 * EPOCHS_A_DAY + 31, 3.2),

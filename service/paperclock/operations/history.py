@@ -34,7 +34,7 @@ class Query:
     columns: Sequence[str] = ()
     """From `EXTRA_COLUMNS`."""
     without_steps: bool = False
-    """Take each clock's logged time steps, frequency steps and adjustments out of its offset and rate."""
+    """Take each clock's logged steps of time, and its adjustments, out of its offset and rate."""
     without_steers: bool = False
     """Give offsets and rates against the free scale."""
 
@@ -75,7 +75,9 @@ class _Steps:
             time, rate = time + days * (rate + days * drift / 2), rate + days * drift
             shows_us.append(at_us + step.just_after)
             began_us.append(at_us)
-            sizes = step.size_ns or 0, step.size_ns_per_day or 0, step.size_ns_per_day2 or 0
+            # A frequency step's logged size rests on few readings, and its error would bend all that follows.
+            rate_step = 0 if step.kind == "frequency_step" else step.size_ns_per_day or 0
+            sizes = step.size_ns or 0, rate_step, step.size_ns_per_day2 or 0
             sums.append((time + sizes[0], rate + sizes[1], drift + sizes[2]))
         return cls(np.array(shows_us), np.array(began_us), np.array(sums))
 
