@@ -105,9 +105,9 @@ def test_steps_and_steers_can_be_taken_out(shared):
 
 
 def test_a_frequency_steps_rough_size_does_not_bend_the_history(shared):
-    scale = new_scale(shared, epochs(60, [Fault("frequency_step", "Cs1", 30, 500)]))
-    assert [event["clock"] for event in shared.client.events(scale, kind="frequency_step")] == ["Cs1"]
-    plain, stepless = (shared.client.history(scale, clock="Cs1", without=without) for without in (None, "steps"))
+    scale = new_scale(shared, epochs(60, [Fault("frequency_step", "Cs 1", 30, 500)]))
+    assert [event["clock"] for event in shared.client.events(scale, kind="frequency_step")] == ["Cs 1"]
+    plain, stepless = (shared.client.history(scale, clock="Cs 1", without=without) for without in (None, "steps"))
     assert [row["rate_ns_per_day"] for row in stepless] == [row["rate_ns_per_day"] for row in plain]
     assert stepless[30]["offset_ns"] - stepless[29]["offset_ns"] == pytest.approx(
         plain[29]["rate_ns_per_day"] / 24, abs=0.1
