@@ -54,10 +54,15 @@ def compiled(**options: Any) -> Callable[[Function], Function]:
     return decorate
 
 
-def inner(function: Function) -> Function:
+def inner(function: Function, **extra: Any) -> Function:
     """For a function that only compiled code calls. It may not allocate, and in return counts no references."""
     options = {"_nrt": False, "no_cpython_wrapper": True, "no_cfunc_wrapper": True, "error_model": "numpy"}
-    return cast(Function, _once_for_all_constants(numba.njit(**options)(function)))
+    return cast(Function, _once_for_all_constants(numba.njit(**options, **extra)(function)))
+
+
+def inlined(function: Function) -> Function:
+    """As `inner`, where passing the arrays would cost as much as the work."""
+    return inner(function, forceinline=True)
 
 
 def _once_for_all_constants(dispatcher: Any) -> Any:

@@ -80,7 +80,7 @@ class Filter(NamedTuple):
     """The upper Cholesky factor of the innovation covariance; for rows that weren't accepted, what remains of it."""
     square: Floats
     solved: Floats
-    """HP, solved against `factor` (the appendix's B)."""
+    """HP, solved against `factor` (the appendix's B). Its rows are padded beyond the covariance's size."""
     vectors: Floats
     row_clock: Ints
     group_root: Ints
@@ -104,12 +104,20 @@ def with_scratch(scale: Any, clocks: Any, covariance: Floats) -> Filter:
         np.empty((count, count)),
         np.empty((count, count)),
         np.empty((count, count)),
-        np.empty((count, size)),
+        _aligned(count, size),
         np.empty((3, size)),
         np.empty(count, np.int64),
         np.empty(count, np.int64),
         np.empty(MOST_READINGS_AN_EPOCH, np.bool_),
     )
+
+
+def _aligned(rows: int, columns: int) -> Floats:
+    """At least so many columns, with each row at the start of a cache line: a vector across two loads slowly."""
+    width = -(-columns // 8) * 8
+    room = np.empty(rows * width + 8)
+    first = -room.ctypes.data % 64 // 8
+    return room[first : first + rows * width].reshape(rows, width)
 
 
 @inner

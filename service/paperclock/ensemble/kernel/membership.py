@@ -2,7 +2,7 @@
 
 from math import atan2, cos, isnan, sin, sqrt, tau
 
-from paperclock.compiled import inner
+from paperclock.compiled import inlined, inner
 from paperclock.ensemble.kernel.covariance import add_variance, copy_row, mean_difference, move_pivot, subtract
 from paperclock.ensemble.kernel.innovations import choose_roots, surprise_ns, white_pm_variance
 from paperclock.ensemble.kernel.layout import (
@@ -58,7 +58,7 @@ def found_scale(kalman: Filter) -> None:
             add_variance(kalman.scale, clocks, kalman.covariance, index, state, clocks[index].prior_variance[state])
 
 
-@inner
+@inlined
 def _enter(kalman: Filter, index: int) -> None:
     """A later clock's time and rate are given against the scale. Its drift is its own, whatever the scale's."""
     clock, covariance, cross = kalman.clocks[index], kalman.covariance, kalman.vectors[SPARE]
@@ -96,7 +96,7 @@ def keep_pivot(kalman: Filter) -> bool:
     return best != NOBODY
 
 
-@inner
+@inlined
 def assign(kalman: Filter) -> None:
     """Decide what each reading is for, before any test."""
     scale, epoch, clocks, seen = kalman.scale[0], kalman.epoch[0], kalman.clocks, kalman.seen
@@ -153,7 +153,7 @@ def _longest_gap(usual_misses: int) -> int:
     return max(LONG_ABSENCE_EPOCHS, 4 * usual_misses)
 
 
-@inner
+@inlined
 def _anchor(kalman: Filter, group: int, carried: bool) -> bool:
     """Where a group has no clock in good standing, trust its best. Returns whether one was raised to that."""
     scale, clocks, seen = kalman.scale[0], kalman.clocks, kalman.seen

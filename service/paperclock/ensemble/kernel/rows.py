@@ -11,7 +11,7 @@ from numba.core import cgutils
 from numba.extending import intrinsic
 
 from paperclock.arrays import Floats
-from paperclock.compiled import inner
+from paperclock.compiled import inlined, inner
 
 _WIDE, _NARROW = 32, 8
 
@@ -71,7 +71,7 @@ def _piece(lanes: int, masked: bool) -> Any:
 _wide, _narrow = _piece(_WIDE, masked=False), _piece(_NARROW, masked=True)
 
 
-@inner
+@inlined
 def eliminate(line: Floats, shares: Floats, rows: Floats, count: int, multiplier: float, first: int) -> None:
     """From column `first` on, line = (line - shares[:count] @ rows[:count]) * multiplier.
 

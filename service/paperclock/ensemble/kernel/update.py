@@ -27,7 +27,7 @@ def solve(kalman: Filter) -> None:
     """HP against the factor. A row that wasn't accepted is left as its error's covariance with the updated state."""
     epoch, covariance, solved = kalman.epoch[0], kalman.covariance, kalman.solved
     for row in range(epoch.rows):
-        clock, line = kalman.row_clock[row], solved[row]
+        clock, line = kalman.row_clock[row], solved[row, : len(covariance)]
         own, root = covariance[row_of(clock)], covariance[row_of(kalman.seen[clock].root)]
         for column in range(len(line)):
             line[column] = own[column] - root[column]
@@ -99,7 +99,8 @@ def restart(kalman: Filter) -> None:
         if seen.action != NEW_TIME and seen.action != NEW_RATE:
             continue
         rate_share = take_reading(kalman.clocks[index], seen.action, seen.error_ns, kalman.scale[0].epoch_us)
+        cross = solved[row, : len(kalman.covariance)]
         for state, share in ((TIME, 1.0), (RATE, rate_share)):
-            subtract(kalman.covariance, row_of(index) + state, share, solved[row], seen.error_variance)
+            subtract(kalman.covariance, row_of(index) + state, share, cross, seen.error_variance)
             for later in range(row + 1, epoch.rows):
                 solved[later, row_of(index) + state] -= share * remainder[row, later]
