@@ -83,7 +83,10 @@ def post_while_watched(browser, server, later):
         )
 
 
-browser_path = find_chromium() or sys.exit(NO_BROWSER)
+browser_path = find_chromium()
+if not browser_path:
+    print(NO_BROWSER)
+    sys.exit()
 with tempfile.TemporaryDirectory() as folder, paperclock_on(Path(folder, "lab.db")) as server:
     everything = readings(10, YEAR_EPOCHS + 2 * POSTS)
     year = write_csv(Path(folder, "year.csv"), everything.take(slice(YEAR_EPOCHS)))
