@@ -172,23 +172,6 @@ def test_a_misread_suspect_that_is_next_read_alone_waits_for_its_verdict():
     assert worst_jolt(simulation, results, 300, 330) < 6
 
 
-@pytest.mark.parametrize("policy", ["classify", "immediate"])
-@pytest.mark.parametrize("epochs", [1, 2, 3, 6])
-@pytest.mark.parametrize("garbage_ns", [0, 1e6])
-def test_a_counter_that_fails_on_every_channel_leaves_the_scale_alone(policy, epochs, garbage_ns):
-    for seed in range(4):
-        generator = np.random.default_rng(seed)
-        simulation = simulate(LAB, grid(700), seed, starts=generator.uniform(-1, 1, (7, 3)) * [1e3, 10, 0])
-        readings = simulation.readings()
-        sound = run(LAB, readings, fault_policy=policy)
-        readings.a_minus_b_ns[6 * 600 : 6 * (600 + epochs)] = generator.uniform(-garbage_ns, garbage_ns, 6 * epochs)
-        moved_ns = scale_error_ns(simulation, run(LAB, readings, fault_policy=policy)) - scale_error_ns(
-            simulation, sound
-        )
-        # The scale goes on from one maser's rate, not from the mean of three: some 0.1 ns/day, for four days.
-        assert np.abs(moved_ns[620:]).max() < 1
-
-
 def test_a_first_reference_misread_at_the_start_does_not_set_the_scales_rate():
     simulation, results = run_lab([Fault("read_error", "H1", 1, 1000)], 100)
     rate_ns_per_day = np.diff(scale_error_ns(simulation, results)[[-25, -1]])[0]

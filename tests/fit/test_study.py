@@ -103,6 +103,16 @@ def test_planted_faults_leave_the_estimates_within_their_intervals(fits, seed):
     assert (cells(found, "estimate") <= cells(fits[seed], "upper")).all()
 
 
+def test_a_frozen_counter_leaves_the_estimates_within_their_intervals(fits):
+    readings = study(0)
+    table_ns = readings.a_minus_b_ns.reshape(len(readings), -1)
+    table_ns[200:230] = table_ns[199]
+    found = fit(readings, intervals=False)
+    assert len(found.faults) == len(fits[0].faults)
+    assert (cells(fits[0], "lower") <= cells(found, "estimate")).all()
+    assert (cells(found, "estimate") <= cells(fits[0], "upper")).all()
+
+
 def test_a_sound_models_residuals_seldom_fail_their_tests(fits):
     series = [each for found in fits for each in found.diagnostics]
     assert len(series) == 90

@@ -14,7 +14,7 @@ from paperclock.operations.service import Committed
 
 _TROUBLE = frozenset([
     "suspect", "read_error", "time_step", "frequency_step", "rate_loosened", "reference_switch", "ambiguous",
-    "holdover", "absent", "noise_mismatch",
+    "holdover", "absent", "noise_mismatch", "frozen",
 ])  # fmt: skip
 _SIZES = ("size_ns", "size_ns_per_day", "size_ns_per_day2", "factor")
 _METHODS = frozenset(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"])

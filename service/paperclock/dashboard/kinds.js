@@ -12,6 +12,7 @@ export const FOUND = [
   "absent",
   "returned",
   "noise_mismatch",
+  "frozen",
 ];
 export const COMMANDED = [
   "steer",

@@ -9,7 +9,7 @@ from paperclock.epochs import both_forms
 
 Kind = Literal[
     "suspect", "read_error", "time_step", "frequency_step", "rate_loosened", "reference_switch", "ambiguous",
-    "holdover", "absent", "returned", "noise_mismatch", "clock_added", "clock_changed", "clock_removed",
+    "holdover", "absent", "returned", "noise_mismatch", "frozen", "clock_added", "clock_changed", "clock_removed",
     "settings_changed", "adjustment", "steer", "calibration",
 ]  # fmt: skip
 
@@ -77,6 +77,7 @@ _MESSAGES: dict[Kind, str] = {
     "absent": "{clock} has long gone unread",
     "returned": "{clock} is back, {size} from its prediction; no weight until it has earned it",
     "noise_mismatch": "{clock}'s residuals are {factor:.2g} times their predicted size; fit the noise levels",
+    "frozen": "{clock}'s reading has frozen; ignored until it changes",
     "clock_added": "{clock} was added",
     "clock_changed": "{clock} was changed",
     "clock_removed": "{clock} was removed",

@@ -9,7 +9,7 @@ from paperclock.analysis.fit.notes import listed
 from paperclock.analysis.fit.options import FitOptions
 from paperclock.analysis.fit.pace import Pace
 from paperclock.analysis.fit.parameters import DRIFT, FIELDS, READING, WHITE_PM, blank, table
-from paperclock.analysis.fit.record import FEWEST_READINGS, Record, as_record, levelled
+from paperclock.analysis.fit.record import FEWEST_READINGS, Record, as_record, levelled, without_frozen
 from paperclock.analysis.fit.search import Search
 from paperclock.definitions import MOST_CLOCKS, Definition
 from paperclock.ensemble.corrections import corrected_ns
@@ -30,7 +30,7 @@ def corrected_record(readings: Readings, given: Definition) -> Record:
         epoch = format_epoch(int(readings.epoch_us[backwards.argmax() + 1]))
         raise InputError(f"epoch {epoch} is not after the one before it: give the readings in time order")
     values_ns = corrected_ns(Setup(settings=given.settings), readings.a, readings.b, readings.a_minus_b_ns)
-    return as_record(replace(readings, a_minus_b_ns=values_ns), given.wrap_ns)
+    return without_frozen(as_record(replace(readings, a_minus_b_ns=values_ns), given.wrap_ns))
 
 
 def usable(record: Record) -> Record | None:

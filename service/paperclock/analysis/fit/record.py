@@ -29,12 +29,13 @@ def blank_state(names: Sequence[str], **settings: Any) -> ScaleState:
 
 @dataclass(frozen=True, eq=False)
 class Record:
-    """`phase_ns` and `group` have a row an epoch and a column a clock. Only phases of one group can be compared."""
+    """The arrays have a row an epoch and a column a clock. Only phases of one group can be compared."""
 
     readings: Readings
     wrap_ns: float | None
     phase_ns: Floats
     group: Ints
+    is_frozen: Flags
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -89,10 +90,22 @@ def as_record(readings: Readings, wrap_ns: float | None = None) -> Record:
     epoch_us, reference, start, a, b = (np.array(column, np.int64) for column in integers)
     values_ns = np.array(readings.a_minus_b_ns, np.float64)
     shape = len(readings), len(readings.names)
-    phase_ns, group = np.empty(shape), np.empty(shape, np.int64)
+    tables = np.empty(shape), np.empty(shape, np.int64), np.empty(shape, np.bool_)
     kalman = blank_state(readings.names, wrap_ns=wrap_ns).working_copy()
-    fill_phases(kalman, reference, start, a, b, values_ns, phase_ns, group)
-    return Record(Readings(readings.names, epoch_us, reference, start, a, b, values_ns), wrap_ns, phase_ns, group)
+    fill_phases(kalman, reference, start, a, b, values_ns, *tables)
+    return Record(Readings(readings.names, epoch_us, reference, start, a, b, values_ns), wrap_ns, *tables)
+
+
+def without_frozen(record: Record) -> Record:
+    """The filter would miss them once they are levelled. With hindsight, the first repeat goes too."""
+    if not record.is_frozen.any():
+        return record
+    readings, is_frozen, epochs = record.readings, record.is_frozen.copy(), record.readings.epoch_of_each()
+    is_frozen[:-1] |= record.is_frozen[1:]
+    kept = ~(is_frozen[epochs, readings.a] | is_frozen[epochs, readings.b])
+    start = np.searchsorted(epochs[kept], np.arange(len(readings) + 1))
+    pairs = readings.a[kept], readings.b[kept], readings.a_minus_b_ns[kept]
+    return as_record(Readings(readings.names, readings.epoch_us, readings.reference, start, *pairs), record.wrap_ns)
 
 
 def levelled(record: Record) -> Record:

@@ -7,8 +7,9 @@ Readings never show the common mode, so r and N are orthogonal to it, and the fi
 
 import numpy as np
 
-from paperclock.arrays import Floats, Ints
+from paperclock.arrays import Flags, Floats, Ints
 from paperclock.compiled import compiled
+from paperclock.ensemble.kernel.frozen import drop_frozen
 from paperclock.ensemble.kernel.layout import FIRST_CLOCK, Filter
 from paperclock.ensemble.kernel.phases import gather
 from paperclock.ensemble.kernel.predict import process_noise
@@ -195,7 +196,15 @@ def _undo_prediction(days: float, integrated: int, sums: Floats, variance: Float
 
 @compiled(_nrt=False)
 def fill_phases(
-    kalman: Filter, reference: Ints, start: Ints, a: Ints, b: Ints, a_minus_b_ns: Floats, phase_ns: Floats, group: Ints
+    kalman: Filter,
+    reference: Ints,
+    start: Ints,
+    a: Ints,
+    b: Ints,
+    a_minus_b_ns: Floats,
+    phase_ns: Floats,
+    group: Ints,
+    is_frozen: Flags,
 ) -> None:
     """Each clock's phase within its group of connected clocks, as the filter sees it."""
     for position in range(len(reference)):
@@ -203,3 +212,7 @@ def fill_phases(
         gather(kalman, reference[position], a[first:stop], b[first:stop], a_minus_b_ns[first:stop])
         for clock in range(len(kalman.seen)):
             phase_ns[position, clock], group[position, clock] = kalman.seen[clock].phase_ns, kalman.seen[clock].group
+        kalman.epoch[0].found = 0
+        drop_frozen(kalman, 0)
+        for clock in range(len(kalman.seen)):
+            is_frozen[position, clock] = kalman.seen[clock].group != group[position, clock]

@@ -3,6 +3,7 @@
 from paperclock.arrays import Floats, Ints
 from paperclock.compiled import compiled, inner
 from paperclock.ensemble.kernel.faults import hold, screen
+from paperclock.ensemble.kernel.frozen import drop_frozen
 from paperclock.ensemble.kernel.layout import MOST_EVENTS_A_CLOCK, NOBODY, Filter
 from paperclock.ensemble.kernel.membership import assign, count_absences, found_scale, keep_pivot
 from paperclock.ensemble.kernel.methods import cap_weights, reduce, weigh
@@ -42,6 +43,7 @@ def run_epochs(
         epoch.position = position
         span = slice(start[position], start[position + 1])
         gather(kalman, reference[position], a[span], b[span], a_minus_b_ns[span])
+        drop_frozen(kalman, epoch_us[position])
         if len(tape.plan):
             follow_plan(kalman, tape, position)
         _move_to(kalman, epoch_us[position])

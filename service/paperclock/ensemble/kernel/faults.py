@@ -26,7 +26,7 @@ from paperclock.ensemble.kernel.trends import blame, watch_rate
 from paperclock.epochs import DAY_US
 
 SECOND_THOUGHTS = 3
-LONGEST_STREAK = 1000
+SHORTEST_STREAK, LONGEST_STREAK = 3, 1000
 # Between two clocks' z², this is odds of about seven to one.
 CLOSE_CALL = 4.0
 
@@ -99,9 +99,11 @@ def _keep_most_trusted(kalman: Filter, group: int) -> None:
             casualties += seen[index].taken_out
             if seen[index].action == ACCEPT:
                 survivors, longest = survivors + 1, max(longest, streak)
-    if casualties <= survivors or not seen[best].taken_out:
+    if not casualties or not seen[best].taken_out:
         return
-    if survivors == 1 or 10 * longest < min(clocks[best].streak, LONGEST_STREAK):
+    outnumbered, upstarts = casualties > survivors, 10 * longest < min(clocks[best].streak, LONGEST_STREAK)
+    # While the counter stays broken most clocks are starting afresh, and now and then a few agree by chance.
+    if (outnumbered and (survivors == 1 or upstarts)) or (upstarts and longest < SHORTEST_STREAK):
         for index in range(len(seen)):
             if seen[index].group == group and seen[index].action == ACCEPT:
                 seen[index].action, seen[index].taken_out, seen[index].rival = HOLD, 1, best

@@ -22,11 +22,11 @@ UNUSED, ACCEPT, HOLD, NEW_TIME, NEW_RATE = range(5)
 
 FOUND_KINDS = (
     "suspect", "read_error", "time_step", "frequency_step", "rate_loosened", "reference_switch", "ambiguous",
-    "holdover", "absent", "returned", "noise_mismatch",
+    "holdover", "absent", "returned", "noise_mismatch", "frozen",
 )  # fmt: skip
 (
     FOUND_SUSPECT, READ_ERROR, TIME_STEP, FREQUENCY_STEP, RATE_LOOSENED, REFERENCE_SWITCH, AMBIGUOUS,
-    FOUND_HOLDOVER, ABSENT, RETURNED, NOISE_MISMATCH,
+    FOUND_HOLDOVER, ABSENT, RETURNED, NOISE_MISMATCH, FROZEN,
 ) = range(len(FOUND_KINDS))  # fmt: skip
 MOST_EVENTS_A_CLOCK = 8
 
@@ -46,9 +46,10 @@ RUN = _record("began_us count", "excess total squares days first_rate_ns_per_day
 GAINING, LOSING, NOISIER, QUIETER, REVIEW = range(5)
 CLOCK = _record(
     "monitored entered knows_time knows_rate had_rate has_initial_offset has_initial_rate time_set_us status "
-    "founder streak misses usual_misses probation suspect suspect_us reviewing told_of_noise",
+    "founder streak misses usual_misses probation suspect suspect_us reviewing told_of_noise "
+    "liveliness repeats repeating_us frozen",
     "offset_ns rate_ns_per_day drift_ns_per_day2 weight white_pm_variance white_fm_variance walk_fm_variance "
-    "walk_drift_variance noise_factor held_ns held_variance",
+    "walk_drift_variance noise_factor held_ns held_variance last_phase_ns",
     ("prior_variance", "<f8", 3),
     ("runs", RUN, 5),
 )

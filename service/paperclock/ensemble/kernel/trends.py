@@ -31,7 +31,8 @@ NOISIER_SLACK, NOISIER_LIMIT = 0.4, 16.0
 QUIETER_SLACK, QUIETER_LIMIT = 0.7, 30.0
 FEWEST_NOISE_SAMPLES, REVIEW_SAMPLES = 24, 64
 TOO_NOISY, TOO_QUIET = 1, 2
-LARGEST_FACTOR = 1e9
+# Anything noisier is no clock but a broken channel. Let in, its variance would also leave no digits for the others'.
+LARGEST_FACTOR = 1e4
 
 
 @inner
