@@ -192,6 +192,12 @@ def test_a_cap_forces_no_weight_on_a_clock_that_has_just_been_loosened():
     assert worst_jolt(simulation, results, 400, 450) < 6
 
 
+@pytest.mark.parametrize("method", ["reduced", "jones-tryon"])
+def test_a_cap_shuts_out_no_sound_clock_for_being_far_the_steadiest(method):
+    results = run_lab([], 3000, clocks=LAB[2:], method=method, max_weight=0.4)[1]
+    assert (results.column("status")[100:] == STATUSES.index("ok")).mean(axis=0).min() > 0.99
+
+
 def test_a_reference_that_steps_by_nearly_half_a_cycle_slips_no_other_clock():
     for seed in range(10):
         readings = simulate(LAB, grid(310), seed, faults=[Fault("time_step", "H1", 300, 49.8)]).readings()

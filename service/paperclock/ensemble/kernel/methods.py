@@ -1,6 +1,6 @@
 """A method is a choice of the common mode's gain. The weights follow from it."""
 
-from math import expm1, isnan
+from math import expm1, inf, isnan
 
 from paperclock.compiled import inner
 from paperclock.ensemble.kernel.covariance import subtract
@@ -51,7 +51,7 @@ def cap_weights(kalman: Filter) -> bool:
         now.proven = now.action == ACCEPT and not clocks[index].probation
         # A clock that is hard to predict just now passes its test with a large error: a cap must not force that in.
         if now.proven and now.natural_weight < scale.max_weight < 1 and not isnan(now.z):
-            usual_variance = now.jitter + seen[now.root].jitter + 2 * scale.reading_variance
+            usual_variance = now.jitter + _least_other_jitter(kalman, index) + 2 * scale.reading_variance
             now.proven = now.error_variance < UNSETTLED * usual_variance
         accepted += now.action == ACCEPT
         proven += now.proven
@@ -79,6 +79,18 @@ def cap_weights(kalman: Filter) -> bool:
         for index in range(len(seen)):
             clocks[index].weight += excess * seen[index].share / room
     return capped
+
+
+@inner
+def _least_other_jitter(kalman: Filter, index: int) -> float:
+    """That of the steadiest accepted clock that this one is tested against."""
+    seen, least = kalman.seen, inf
+    if seen[index].root != index:
+        return float(seen[seen[index].root].jitter)
+    for other in range(len(seen)):
+        if other != index and seen[other].root == index and seen[other].action == ACCEPT:
+            least = min(least, seen[other].jitter)
+    return least
 
 
 @inner
