@@ -113,6 +113,14 @@ def test_a_frozen_counter_leaves_the_estimates_within_their_intervals(fits):
     assert (cells(found, "estimate") <= cells(fits[0], "upper")).all()
 
 
+def test_a_reading_that_repeats_only_once_levelled_stays_in_the_likelihood():
+    readings = study(0)  # Less its line, one clock here gives the same whole number three days running.
+    found, peer = fit(readings, model="constant-drift", intervals=False), in_statsmodels(readings, 1 / 12)
+    best = peer.fit(TRUTH.ravel()[:-1], maxiter=500, disp=False, return_params=True)
+    # Each optimiser stops within 0.01 or so of the least value, and a reading left out is worth 4.
+    assert found.minus_2_ln_likelihood == pytest.approx(peer.deviance(best), abs=0.1)
+
+
 def test_a_sound_models_residuals_seldom_fail_their_tests(fits):
     series = [each for found in fits for each in found.diagnostics]
     assert len(series) == 90

@@ -43,9 +43,10 @@ def run_epochs(
         epoch.position = position
         span = slice(start[position], start[position + 1])
         gather(kalman, reference[position], a[span], b[span], a_minus_b_ns[span])
-        drop_frozen(kalman, epoch_us[position])
         if len(tape.plan):
             follow_plan(kalman, tape, position)
+        else:
+            drop_frozen(kalman, epoch_us[position])
         _move_to(kalman, epoch_us[position])
         epoch.rows = epoch.accepted_rows = epoch.first_degrees_of_freedom = 0
         carried = False
