@@ -4,11 +4,14 @@ import json
 import numpy as np
 import pytest
 
+from paperclock.api.history import write_json
 from paperclock.ensemble.columns import MISSING, OK
 from paperclock.ensemble.results import History
 from paperclock.epochs import format_epoch, parse_epoch
 from paperclock.errors import InputError
 from paperclock.formats.history import write_history
+from paperclock.operations.history import USUAL_COLUMNS, Block
+from paperclock.operations.thinning import Rows
 
 EPOCHS_US = parse_epoch("2026-03-01T12:00:00Z") + np.arange(4) * 720_001_000
 OFFSETS_NS = np.array([[0.0, -1204.318], [-1.5, np.nan], [3.0, 2.0], [123456789.123456, 1e-7]])
@@ -22,7 +25,13 @@ def history(*names):
         yield History(names, EPOCHS_US[rows], OFFSETS_NS[cells], -OFFSETS_NS[cells], STATUS[cells] * 0.0, STATUS[cells])
 
 
+def as_rows(chunk):
+    return Rows.of(Block(chunk.names, 1, chunk.epoch_us, {column: getattr(chunk, column) for column in USUAL_COLUMNS}))
+
+
 def written(format, *names):
+    if format == "json":
+        return b"".join(write_json(map(as_rows, history(*names)))).decode()
     return "".join(write_history(history(*names), format, "lab"))
 
 
@@ -46,7 +55,7 @@ def test_csv_keeps_a_formula_as_text_and_a_negative_number_as_a_number():
 def test_json_has_null_for_unknown():
     rows = json.loads(written("json", "=1+1", 'a"b'), parse_constant=pytest.fail)
     assert (len(rows), rows[0]["clock"], rows[3]["offset_ns"], rows[3]["status"]) == (8, "=1+1", None, "missing")
-    assert json.loads("".join(write_history([], "json", "lab"))) == []
+    assert json.loads(b"".join(write_json([]))) == []
 
 
 @pytest.mark.parametrize("format", ["csv", "json"])

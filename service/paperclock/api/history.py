@@ -80,7 +80,7 @@ def get_history(
     headers = link_to_next(request, plan.next_after)
     if format == "json":
         rows = thin(plan, points) if points else map(Rows.of, plan.blocks())
-        return StreamingResponse(_in_turns(request, _json(rows)), headers=headers, media_type=MEDIA_TYPES[format])
+        return StreamingResponse(_in_turns(request, write_json(rows)), headers=headers, media_type="application/json")
     if format != "csv" and len(plan.names) > 1:
         raise InputError(f"a {format} file holds one clock: choose it with `clock`, or ask for csv")
     blocks = (block for rows in thin(plan, points) for block in rows.blocks()) if points else plan.blocks()
@@ -98,7 +98,7 @@ async def _in_turns(request: Request, pieces: Iterator[bytes] | Iterator[str]) -
             yield piece
 
 
-def _json(chunks: Iterable[Rows]) -> Iterator[bytes]:
+def write_json(chunks: Iterable[Rows]) -> Iterator[bytes]:
     pieces, before = [], b"["
     for rows in chunks:
         yield b""

@@ -1,6 +1,5 @@
-"""A scale's history as CSV, JSON, Stable32 phase or TEMPO2, written a chunk at a time."""
+"""A scale's history as CSV, Stable32 phase or TEMPO2, written a chunk at a time."""
 
-import json
 import re
 from collections.abc import Iterable, Iterator
 from decimal import Decimal
@@ -19,11 +18,10 @@ from paperclock.formats.summary import listing
 
 MEDIA_TYPES = {
     "csv": "text/csv; charset=utf-8",
-    "json": "application/json",
     "stable32": "text/plain; charset=utf-8",
     "tempo2": "text/plain; charset=utf-8",
 }
-SUFFIXES = {"csv": ".csv", "json": ".json", "stable32": ".phd", "tempo2": ".clk"}
+SUFFIXES = {"csv": ".csv", "stable32": ".phd", "tempo2": ".clk"}
 FIELDS = ("epoch", "mjd", "clock", "offset_ns", "rate_ns_per_day", "weight", "status")
 
 _ROWS_A_PIECE = 10_000
@@ -37,8 +35,8 @@ def write_history(chunks: Iterable[History], format: str, scale_name: str) -> It
     if format not in MEDIA_TYPES:
         raise InputError(f"format {format[:40]!r} is not known: choose from {', '.join(MEDIA_TYPES)}")
     filled = (chunk for chunk in chunks if chunk.offset_ns.size)
-    if format in ("csv", "json"):
-        return _csv(filled) if format == "csv" else _json(filled)
+    if format == "csv":
+        return _csv(filled)
     first = next(filled, None)
     if first is None:
         raise InputError(f"there is no history to write as {format}: check the clock and the span")
@@ -48,25 +46,26 @@ def write_history(chunks: Iterable[History], format: str, scale_name: str) -> It
     return _in_pieces((_stable32 if format == "stable32" else _tempo2)(points, clock, scale_name))
 
 
-def _texts(values: Floats, unknown: str) -> list[str]:
-    """The shortest text that reads back as the same number."""
+def _texts(values: Floats) -> list[str]:
+    """The shortest text that reads back as the same number; an unknown one is empty."""
     texts = list(map(repr, values.ravel().tolist()))
     for at in np.flatnonzero(~np.isfinite(values)).tolist():
-        texts[at] = unknown
+        texts[at] = ""
     return texts
 
 
-def _fields(chunk: History, names: list[str], unknown: str) -> Iterator[Iterator[tuple[str, ...]]]:
+def _fields(chunk: History) -> Iterator[Iterator[tuple[str, ...]]]:
     """The texts of FIELDS for each row, a piece of the chunk at a time."""
+    names = list(map(as_text, chunk.names))
     step = max(_ROWS_A_PIECE // len(names), 1)
     for first in range(0, len(chunk.epoch_us), step):
         span = slice(first, first + step)
         epoch_us = chunk.epoch_us[span]
         yield zip(
             [text for text in map(format_epoch, epoch_us.tolist()) for _ in names],
-            [text for text in _texts(to_mjd_array(epoch_us), unknown) for _ in names],
+            [text for text in _texts(to_mjd_array(epoch_us)) for _ in names],
             names * len(epoch_us),
-            *(_texts(values[span], unknown) for values in (chunk.offset_ns, chunk.rate_ns_per_day, chunk.weight)),
+            *(_texts(values[span]) for values in (chunk.offset_ns, chunk.rate_ns_per_day, chunk.weight)),
             [STATUSES[status] for status in chunk.status[span].ravel().tolist()],
             strict=True,
         )
@@ -75,18 +74,8 @@ def _fields(chunk: History, names: list[str], unknown: str) -> Iterator[Iterator
 def _csv(chunks: Iterable[History]) -> Iterator[str]:
     yield ",".join(FIELDS) + "\n"
     for chunk in chunks:
-        for rows in _fields(chunk, list(map(as_text, chunk.names)), ""):
+        for rows in _fields(chunk):
             yield "\n".join(map(",".join, rows)) + "\n"
-
-
-def _json(chunks: Iterable[History]) -> Iterator[str]:
-    row = '{"epoch":"%s","mjd":%s,"clock":%s,"offset_ns":%s,"rate_ns_per_day":%s,"weight":%s,"status":"%s"}'
-    before = "[\n"
-    for chunk in chunks:
-        for rows in _fields(chunk, list(map(json.dumps, chunk.names)), "null"):
-            yield before + ",\n".join(row % fields for fields in rows)
-            before = ",\n"
-    yield "[]\n" if before == "[\n" else "\n]\n"
 
 
 def _only(clock: str, chunk: History, format: str) -> History:
