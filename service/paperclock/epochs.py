@@ -15,6 +15,8 @@ from paperclock.errors import InputError
 
 SECOND_US = 1_000_000
 DAY_US = 86_400 * SECOND_US
+# For the open end of a span. Databases store the first.
+BEFORE_ALL_US, AFTER_ALL_US = -(2**62), 2**62
 
 _UNIX_DAY = date(1970, 1, 1)
 _UNIX_MJD = 40_587

@@ -1,17 +1,19 @@
 """Clock differences for any number of epochs, in the one shape that files, HTTP, the journal and the filter share."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import dataclass
-from typing import Self
+from typing import Any, Self
 
 import numpy as np
 
 from paperclock.arrays import Floats, Ints
-from paperclock.epochs import format_epoch
+from paperclock.epochs import SECOND_US, format_epoch
 from paperclock.errors import InputError
 
 LARGEST_READING_NS = 1e12
 MOST_READINGS_AN_EPOCH = 2048
+MOST_AHEAD_US = 3600 * SECOND_US
+"""The service refuses an epoch further in the future."""
 
 Pair = tuple[str, str, float]
 """Clock a, clock b, and a minus b in ns."""
@@ -81,6 +83,17 @@ class Readings:
         span = slice(self.start[epoch], self.start[epoch + 1])
         columns = self.a[span].tolist(), self.b[span].tolist(), self.a_minus_b_ns[span].tolist()
         return [(self.names[a], self.names[b], value_ns) for a, b, value_ns in zip(*columns, strict=True)]
+
+    def to_json(self) -> Iterator[dict[str, Any]]:
+        """Each epoch in the form that the service takes."""
+        for position, at_us in enumerate(self.epoch_us.tolist()):
+            epoch, pairs = format_epoch(at_us), self.pairs(position)
+            reference = self.names[self.reference[position]]
+            differences_ns = {b: value_ns for a, b, value_ns in pairs if a == reference}
+            if len(differences_ns) == len(pairs):
+                yield {"epoch": epoch, "reference": reference, "differences_ns": differences_ns}
+            else:
+                yield {"epoch": epoch, "pairs": [{"a": a, "b": b, "a_minus_b_ns": ns} for a, b, ns in pairs]}
 
     def take(self, epochs: slice | Ints) -> "Readings":
         """The epochs at these positions, in that order."""

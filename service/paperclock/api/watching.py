@@ -8,14 +8,12 @@ from contextlib import suppress
 from prometheus_client import Histogram
 from starlette.types import ASGIApp, Message, Receive, Scope, Send
 
+from paperclock.ensemble.kernel.layout import FOUND_KINDS
 from paperclock.epochs import format_epoch
 from paperclock.logs import record
 from paperclock.operations.service import Committed
 
-_TROUBLE = frozenset([
-    "suspect", "read_error", "time_step", "frequency_step", "rate_loosened", "reference_switch", "ambiguous",
-    "holdover", "absent", "noise_mismatch", "frozen",
-])  # fmt: skip
+_TROUBLE = frozenset(FOUND_KINDS) - {"returned"}
 _SIZES = ("size_ns", "size_ns_per_day", "size_ns_per_day2", "factor")
 _METHODS = frozenset(["GET", "HEAD", "POST", "PUT", "PATCH", "DELETE", "OPTIONS"])
 MOST_REFUSALS_A_MINUTE = 30

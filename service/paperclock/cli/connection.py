@@ -1,8 +1,13 @@
-"""The flags that say where the service or its database is, declared once."""
+"""Where the service or its database is: the flags that say so, and opening the database."""
 
-from typing import Annotated
+from collections.abc import Iterator
+from contextlib import closing, contextmanager
+from typing import TYPE_CHECKING, Annotated
 
 import typer
+
+if TYPE_CHECKING:
+    from paperclock.operations.service import Service
 
 DEFAULT_URL = "http://127.0.0.1:8000"
 
@@ -21,3 +26,13 @@ Database = Annotated[
     ),
 ]
 """Hand it to `config.load_config(database=...)`, which supplies the default."""
+
+
+@contextmanager
+def opened_service(database: str | None, create: bool = False) -> Iterator["Service"]:
+    from paperclock.config import load_config
+    from paperclock.operations.service import open_service
+
+    service = open_service(load_config(database=database), create=create)
+    with closing(service.database):
+        yield service

@@ -1,18 +1,13 @@
 """`paperclock keys`. It works on the database itself, so no key can make another over HTTP."""
 
 import time
-from collections.abc import Iterator
-from contextlib import closing, contextmanager
-from typing import TYPE_CHECKING, Annotated
+from typing import Annotated
 
 import typer
 
-from paperclock.cli.connection import Database
+from paperclock.cli.connection import Database, opened_service
 from paperclock.cli.printing import AsJson, print_json, print_rows
 from paperclock.cli.terminal import note, warn
-
-if TYPE_CHECKING:
-    from paperclock.operations.service import Service
 
 KeyName = Annotated[str, typer.Argument(metavar="NAME", help="Who or what holds the key, as the journal will say.")]
 Role = Annotated[
@@ -33,7 +28,7 @@ def create(name: KeyName, role: Role, database: Database = None, as_json: AsJson
     """Make a key and print it, this once. From the first key on, the service asks every caller for one."""
     from paperclock.operations import keys
 
-    with _opened(database, create=True) as service:
+    with opened_service(database, create=True) as service:
         secret = keys.create_key(service, name, role)
         if as_json:
             print_json({"name": name, "role": role, "key": secret})
@@ -53,7 +48,7 @@ def list_keys(database: Database = None, as_json: AsJson = False) -> None:
     def when(at_us: int | None) -> str | None:
         return None if at_us is None else format_epoch(at_us - at_us % SECOND_US)
 
-    with _opened(database) as service:
+    with opened_service(database) as service:
         rows = [
             {"name": key.name, "role": key.role, "created": when(key.created_us), "revoked": when(key.revoked_us)}
             for key in keys.list_keys(service)
@@ -66,19 +61,9 @@ def revoke(name: KeyName, database: Database = None) -> None:
     """Revoke a key for good. By the time this ends, every server on the database refuses it."""
     from paperclock.operations import keys
 
-    with _opened(database) as service:
+    with opened_service(database) as service:
         keys.revoke_key(service, name)
         if not keys.has_valid_key(service):
             warn("no valid key is left, and the service stays locked: make one with `paperclock keys create`")
     time.sleep(keys.SEEN_WITHIN_S)
     note(f"Revoked the key {name}.")
-
-
-@contextmanager
-def _opened(database: str | None, create: bool = False) -> Iterator["Service"]:
-    from paperclock.config import load_config
-    from paperclock.operations.service import open_service
-
-    service = open_service(load_config(database=database), create=create)
-    with closing(service.database):
-        yield service

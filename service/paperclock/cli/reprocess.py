@@ -110,7 +110,6 @@ def _omission(text: str) -> dict[str, Any]:
 
 
 def _late_readings(paths: list[Path], options: ReadOptions) -> list[dict[str, Any]]:
-    from paperclock.cli.importing.target import as_json
     from paperclock.formats.reading import Summary, read_files
 
     summary, epochs, count = Summary(), list[dict[str, Any]](), 0
@@ -119,5 +118,5 @@ def _late_readings(paths: list[Path], options: ReadOptions) -> list[dict[str, An
     for chunk in chunks:
         if (count := count + len(chunk.a)) > _MOST_LATE_READINGS:
             raise TooLargeError("that is too many late readings: bring them in several reprocessings")
-        epochs += (as_json(chunk, at) for at in range(len(chunk)))
+        epochs += chunk.to_json()
     return epochs

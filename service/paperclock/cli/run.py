@@ -97,7 +97,7 @@ def run(
 def _with_every_clock(definition: "Definition", names: list[str], clock_type: str | None) -> "Definition":
     from paperclock.definitions import MOST_CLOCKS, Definition
     from paperclock.fields import validate
-    from paperclock.formats.summary import listing
+    from paperclock.wording import listing
 
     described = {clock.name for clock in definition.clocks}
     others = [name for name in names if name not in described]

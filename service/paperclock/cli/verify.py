@@ -4,7 +4,7 @@ from typing import Annotated
 
 import typer
 
-from paperclock.cli.connection import Database
+from paperclock.cli.connection import Database, opened_service
 from paperclock.cli.terminal import note, progress
 
 
@@ -21,15 +21,10 @@ def verify(
     ] = 0.0,
 ) -> None:
     """Replay the journal and report the first difference from what is stored. The service may be running."""
-    from contextlib import closing
-
-    from paperclock.config import load_config
     from paperclock.operations import verifying
-    from paperclock.operations.service import open_service
 
-    service = open_service(load_config(database=database), create=False)
     differs = False
-    with closing(service.database):
+    with opened_service(database) as service:
         names = verifying.scale_names(service) if scale is None else [scale]
         if not names:
             note(f"{service.database} holds no scales")

@@ -6,21 +6,21 @@ from pathlib import Path
 
 import numpy as np
 
-from paperclock.epochs import format_epoch
+from paperclock.epochs import BEFORE_ALL_US, format_epoch
 from paperclock.errors import InputError
 from paperclock.formats.merging import Merger, as_readings
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.rows import Clocks, Rows, join_rows, no_rows
 from paperclock.formats.source import Source
 from paperclock.formats.spool import in_time_order
-from paperclock.formats.summary import Summary, counted
+from paperclock.formats.summary import Summary
 from paperclock.formats.tailing import Log
 from paperclock.readings import Readings
+from paperclock.wording import counted
 
 _MOST_ROWS_HELD_A_LOG = 200_000
 _ROWS_REMEMBERED = 20_000
 _LATE_ROWS_SHOWN = 10
-_NEVER_US = -(2**62)
 
 
 @dataclass(frozen=True)
@@ -42,7 +42,7 @@ class Follower:
         self._logs = [Log(path, self._sources[at], self._clocks, at) for at, path in enumerate(paths)]
         self._merger = Merger(self._sources, self._clocks, options)
         self._held: list[_Held] = []
-        self._released_us = _NEVER_US
+        self._released_us = BEFORE_ALL_US
         self._recent = no_rows()
         # Whether another poll at once would find more.
         self.is_behind = True
@@ -66,13 +66,13 @@ class Follower:
 
     @staticmethod
     def _passed_us(log: Log) -> int:
-        return _NEVER_US if log.passed_us is None else log.passed_us
+        return BEFORE_ALL_US if log.passed_us is None else log.passed_us
 
     def _ready_us(self, now_s: float) -> int:
         """The wait can end only for a log that has been read to its end: one with a backlog is not late."""
         overdue = [each.rows["epoch_us"].max() for each in self._held if now_s - each.seen_s >= self._wait_s]
-        overdue_us = int(max(overdue, default=_NEVER_US))
-        return min(max(self._passed_us(log), overdue_us if log.at_end else _NEVER_US) for log in self._logs)
+        overdue_us = int(max(overdue, default=BEFORE_ALL_US))
+        return min(max(self._passed_us(log), overdue_us if log.at_end else BEFORE_ALL_US) for log in self._logs)
 
     def _in_good_time(self, rows: Rows, latest_possible_us: int) -> Rows:
         """One row dated far ahead would make all that follow it late."""
@@ -102,7 +102,7 @@ class Follower:
         if len(rows):
             later = (_Held(each.rows[each.rows["epoch_us"] > ready_us], each.seen_s) for each in self._held)
             self._held = [each for each in later if len(each.rows)]
-            if self._released_us == _NEVER_US:
+            if self._released_us == BEFORE_ALL_US:
                 self._doubt_flags()
             self._released_us = int(rows["epoch_us"][-1])
             self._recent = join_rows([self._recent, rows])[-_ROWS_REMEMBERED:]

@@ -14,7 +14,7 @@ from paperclock.epochs import SECOND_US, format_epoch, from_unix_us_array, to_mj
 from paperclock.errors import InputError
 from paperclock.formats.cells import as_text
 from paperclock.formats.series import STABLE32_ZERO
-from paperclock.formats.summary import listing
+from paperclock.wording import listing
 
 MEDIA_TYPES = {
     "csv": "text/csv; charset=utf-8",

@@ -7,7 +7,7 @@ from paperclock.formats.cells import is_time
 from paperclock.formats.numbers import is_gap, is_number
 from paperclock.formats.rows import LONGEST_NAME, lone_clock_name
 from paperclock.formats.source import Source, shown
-from paperclock.formats.summary import listing
+from paperclock.wording import listing
 
 _WORDS = {
     "epoch": "epoch timestamp datetime dateandtime datetimestamp",

@@ -12,8 +12,9 @@ from paperclock.formats.options import ReadOptions
 from paperclock.formats.references import against, epoch_of_each, without_bases
 from paperclock.formats.rows import Clocks, Rows
 from paperclock.formats.source import Source, shown
-from paperclock.formats.summary import Summary, listing
+from paperclock.formats.summary import Summary
 from paperclock.readings import Readings
+from paperclock.wording import listing
 
 
 class Merger:

@@ -12,8 +12,9 @@ from paperclock.formats.parsing import parse_file
 from paperclock.formats.rows import Clocks
 from paperclock.formats.source import Source
 from paperclock.formats.spool import Spool
-from paperclock.formats.summary import Summary, listing
+from paperclock.formats.summary import Summary
 from paperclock.readings import Readings
+from paperclock.wording import listing
 
 __all__ = ["Summary", "read_files"]
 

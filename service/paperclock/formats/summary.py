@@ -1,13 +1,13 @@
 """What was read, to tell the user."""
 
 from collections import Counter
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from dataclasses import dataclass, field
 
 from paperclock.epochs import format_epoch
+from paperclock.wording import counted, listing
 
 _MOST_WARNINGS = 50
-_MOST_NAMES_SHOWN = 16
 
 
 @dataclass
@@ -57,13 +57,3 @@ class Summary:
         reasons = ", ".join(f"{count:,} {reason}" for reason, count in self.skipped.items())
         lines.append(f"rows skipped: {self.skipped.total():,}" + (f" ({reasons})" if reasons else ""))
         return lines
-
-
-def listing(names: Sequence[str]) -> str:
-    """Names for a message, cut short where there are many."""
-    more = len(names) - _MOST_NAMES_SHOWN
-    return ", ".join(names[:_MOST_NAMES_SHOWN]) + (f" and {more} more" if more > 0 else "")
-
-
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'' if count == 1 else 's'}"

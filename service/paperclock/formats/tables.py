@@ -14,8 +14,9 @@ from paperclock.formats.layout import is_units_row, names_a_time, read_heading, 
 from paperclock.formats.numbers import NumberReader, is_gap, is_number
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.source import BadRowError, Source, shown
-from paperclock.formats.summary import Summary, listing
+from paperclock.formats.summary import Summary
 from paperclock.formats.text import read_text, split_lines
+from paperclock.wording import listing
 
 _MOST_LINES = 1_000_000
 _FIRST_HEADINGS = ("run", "from", "left", "x")

@@ -13,6 +13,7 @@ from scipy import sparse
 
 from paperclock.arrays import Floats, Ints
 from paperclock.errors import InputError, TooLargeError
+from paperclock.wording import listing
 
 MOST_MARKS = 1025
 MOST_INTERVALS = 2048
@@ -121,14 +122,10 @@ def _last_mark(marks: Ints, scale: str | None) -> int:
     last = max(int(marks.max()), 1)
     if (unread := np.setdiff1d(np.arange(last + 1), marks)).size:
         raise InputError(
-            f"no reading touches {_list([_name(scale, mark) for mark in unread])}: "
+            f"no reading touches {listing([_name(scale, mark) for mark in unread], 8)}: "
             "measure from or to every mark, and number the marks 0, 1, 2 and so on"
         )
     return last
-
-
-def _list(names: list[str]) -> str:
-    return ", ".join(names[:8]) + (f" and {len(names) - 8} more" if len(names) > 8 else "")
 
 
 def _check_numbers(readings: Floats, ends: Floats, ends_covariance: Floats) -> None:
@@ -200,7 +197,7 @@ def _invert(normal: Floats, free: Ints, design: _Design) -> Floats:
         loose = free[np.linalg.norm(directions[:, slack], axis=1) > 1e-6]
         names = [_name(*design.marks[k]) for k in loose if k < len(design.marks)]
         raise InputError(
-            f"these readings cannot fix {_list(names)}: an interval tells nothing until it is read in two places, "
+            f"these readings cannot fix {listing(names, 8)}: an interval tells nothing until it is read in two places, "
             "so add readings there, best of the one-step interval"
         )
     return np.asarray((directions / strengths) @ directions.T)

@@ -8,13 +8,13 @@ from pydantic import ConfigDict, Field, model_validator
 
 from paperclock.commands import SettingsChange, Time
 from paperclock.definitions import MOST_CLOCKS, ClockType, Noise
-from paperclock.epochs import epoch_of
+from paperclock.epochs import AFTER_ALL_US, BEFORE_ALL_US, epoch_of
 from paperclock.errors import InputError
-from paperclock.fields import Dated, Model, Name, Number, Switch
+from paperclock.fields import LONGEST_NAME, Dated, Model, Name, Number, Switch
 from paperclock.readings import MOST_READINGS_AN_EPOCH, Pair, Readings
 
 # Held against the scale's own names, so not checked here too: this is the hot path.
-_KnownName = Annotated[str, Field(strict=True, min_length=1, max_length=64)]
+_KnownName = Annotated[str, Field(strict=True, min_length=1, max_length=LONGEST_NAME)]
 
 
 class PairReading(Model):
@@ -80,9 +80,8 @@ class Omission(Model):
 
     @property
     def span_us(self) -> tuple[int, int]:
-        return -(2**62) if self.start is None else epoch_of(self.start), 2**62 if self.end is None else epoch_of(
-            self.end
-        )
+        start_us = BEFORE_ALL_US if self.start is None else epoch_of(self.start)
+        return start_us, AFTER_ALL_US if self.end is None else epoch_of(self.end)
 
     @model_validator(mode="after")
     def _names_something(self) -> Self:

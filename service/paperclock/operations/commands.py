@@ -12,11 +12,10 @@ from paperclock.commands import (
     kind_of,
 )
 from paperclock.operations.editing import Editor, Json, edit_once
-from paperclock.operations.records import event_row, measurement
+from paperclock.operations.records import just_logged, measurement
 from paperclock.operations.scales import clock_row, describe
 from paperclock.operations.service import Service
 from paperclock.operations.steering import add_comparison
-from paperclock.store.events import Logged
 
 
 def run_command(
@@ -29,7 +28,6 @@ def run_command(
 def _carry_out(editor: Editor, command: Command) -> Json:
     if isinstance(command, Comparison):
         return add_comparison(editor, command)
-    number = editor.head.event_count + 1
     happened = editor.command(command)
     match command:
         case SettingsChange():
@@ -40,5 +38,5 @@ def _carry_out(editor: Editor, command: Command) -> Json:
             return clock_row(editor.state, command.clock)
         case RemoveClock():
             return {}
-    row = event_row(Logged(number, happened[0], editor.head.entry_count, editor.now_us, editor.actor))
+    row = just_logged(editor, happened[0])
     return row | measurement(command) if isinstance(command, Calibration) else row

@@ -12,6 +12,7 @@ from paperclock.definitions import Clock, Definition
 from paperclock.ensemble.corrections import corrected_ns
 from paperclock.ensemble.motion import Motion
 from paperclock.ensemble.state import Setup
+from paperclock.epochs import BEFORE_ALL_US
 from paperclock.errors import ConflictError
 from paperclock.operations.replay import Told, journalled
 from paperclock.operations.service import Service
@@ -53,7 +54,7 @@ class _Ledger:
                 self.settings = self.settings.model_validate(self.settings.model_dump() | dump_command(command))
             case AddClock(clock=clock):
                 self._latest[clock.name] = len(self.lives)
-                self.lives.append(_Life(clock, delays=[(-(2**62), clock.delay_ns)]))
+                self.lives.append(_Life(clock, delays=[(BEFORE_ALL_US, clock.delay_ns)]))
             case ChangeClock(clock=name, change=change):
                 life = self.lives[self._latest[name]]
                 if change.delay_ns is not None:
@@ -95,7 +96,7 @@ class _Ledger:
 
 
 def _or_latest(epoch_us: int | None, latest_us: int | None) -> int:
-    return epoch_us if epoch_us is not None else -(2**62) if latest_us is None else latest_us
+    return epoch_us if epoch_us is not None else BEFORE_ALL_US if latest_us is None else latest_us
 
 
 def stored_readings(

@@ -52,10 +52,7 @@ def request_fit(
     service: Service, scale: str, request: FitRequest, actor: str | None = None, idempotency_key: str | None = None
 ) -> Json:
     def check(editor: Editor, job_id: int) -> None:
-        known = results.names_ever(editor.connection, editor.head.id)
-        for name in (*(request.clocks or ()), *request.zero_drift, *request.fixed):
-            if name not in known:
-                raise InputError(f"scale {scale!r} never had a clock {name!r}: check its spelling")
+        jobs.check_named_clocks(editor, (*(request.clocks or ()), *request.zero_drift, *request.fixed))
         if results.span(editor.connection, editor.head.id, *request.span_us) is None:
             raise ConflictError(f"scale {scale!r} has no readings to fit: post some first, or widen start and end")
 

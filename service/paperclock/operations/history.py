@@ -1,7 +1,7 @@
 """A scale's history, a row a clock an epoch: planned at one moment, then read a chunk at a time."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -10,8 +10,9 @@ from paperclock.arrays import Floats, Ints
 from paperclock.definitions import MOST_CLOCKS
 from paperclock.ensemble.columns import CLOCK_COLUMNS, SCALE_COLUMNS
 from paperclock.ensemble.events import Event
+from paperclock.ensemble.motion import Motion
 from paperclock.ensemble.results import History, Results
-from paperclock.epochs import DAY_US
+from paperclock.epochs import BEFORE_ALL_US, DAY_US
 from paperclock.errors import InputError
 from paperclock.operations.past import chunk_epochs
 from paperclock.operations.records import refuse_unknown_clocks
@@ -68,18 +69,14 @@ class _Steps:
 
     @classmethod
     def of(cls, steps: Sequence[Event]) -> Self:
-        shows_us, began_us, sums = [-(2**62)], [0], [(0.0, 0.0, 0.0)]
+        shows_us, totals = [BEFORE_ALL_US], [Motion()]
         for step in sorted(steps, key=lambda step: (step.epoch_us, step.just_after)):
-            at_us = step.epoch_us or 0
-            days, (time, rate, drift) = (at_us - began_us[-1]) / DAY_US, sums[-1]
-            time, rate = time + days * (rate + days * drift / 2), rate + days * drift
-            shows_us.append(at_us + step.just_after)
-            began_us.append(at_us)
             # A frequency step's logged size rests on few readings, and its error would bend all that follows.
-            rate_step = 0 if step.kind == "frequency_step" else step.size_ns_per_day or 0
-            sizes = step.size_ns or 0, rate_step, step.size_ns_per_day2 or 0
-            sums.append((time + sizes[0], rate + sizes[1], drift + sizes[2]))
-        return cls(np.array(shows_us), np.array(began_us), np.array(sums))
+            move = replace(step.motion, rate_ns_per_day=0.0) if step.kind == "frequency_step" else step.motion
+            shows_us.append(move.epoch_us + step.just_after)
+            totals.append(totals[-1].plus(move))
+        sums = [(total.time_ns, total.rate_ns_per_day, total.drift_ns_per_day2) for total in totals]
+        return cls(np.array(shows_us), np.array([total.epoch_us for total in totals]), np.array(sums))
 
     def take_out(self, epoch_us: Ints, offset_ns: Floats, rate_ns_per_day: Floats) -> None:
         last = np.searchsorted(self.shows_us, epoch_us, side="right") - 1

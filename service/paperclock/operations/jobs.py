@@ -2,18 +2,18 @@
 
 import json
 import time
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import dataclass
 
 from sqlalchemy import Connection
 
 from paperclock.epochs import format_epoch
-from paperclock.errors import ConflictError, NotFoundError, UnavailableError
+from paperclock.errors import ConflictError, InputError, NotFoundError, UnavailableError
 from paperclock.operations.editing import Editor, Json, edit_once
 from paperclock.operations.records import Page, Paging, page_of
 from paperclock.operations.service import Service
-from paperclock.store import jobs, scales
+from paperclock.store import jobs, results, scales
 from paperclock.store.database import exclude_other_writers
 
 _PROGRESS_EVERY_S = 0.5
@@ -76,6 +76,14 @@ def submit(
     answer = edit_once(service, scale, actor, idempotency_key, [kind, request], queue)
     service.job_queued.set()
     return answer
+
+
+def check_named_clocks(editor: Editor, names: Iterable[str | None]) -> None:
+    """For `prepare`: a request may name any clock that the scale has ever had."""
+    known = results.names_ever(editor.connection, editor.head.id)
+    for name in names:
+        if name is not None and name not in known:
+            raise InputError(f"scale {editor.head.name!r} never had a clock {name!r}: check its spelling")
 
 
 def find(connection: Connection, scale: str, kind: str, job_id: int) -> jobs.Job:

@@ -6,16 +6,14 @@ from dataclasses import replace
 import numpy as np
 
 from paperclock.arrays import Flags, Floats
-from paperclock.epochs import SECOND_US, format_epoch
+from paperclock.epochs import BEFORE_ALL_US, SECOND_US, format_epoch
 from paperclock.errors import ConflictError, InputError
 from paperclock.operations.editing import Editor, Json, editing
 from paperclock.operations.past import chunk_epochs, reports_between
 from paperclock.operations.service import Service
-from paperclock.readings import Readings, concatenate
+from paperclock.readings import MOST_AHEAD_US, Readings, concatenate
 from paperclock.store import journal, results
 from paperclock.store.packing import unpack
-
-_MOST_AHEAD_US = 3600 * SECOND_US
 
 
 def add_epoch(service: Service, scale: str, readings: Readings, actor: str | None = None) -> tuple[Json, bool]:
@@ -51,7 +49,7 @@ def add_batch(service: Service, scale: str, blocks: Iterable[Readings], actor: s
 
 def _add_chunk(editor: Editor, chunk: Readings) -> int:
     refuse_future(int(chunk.epoch_us.max()), editor.now_us)
-    latest_us = -(2**62) if editor.state.epoch_us is None else editor.state.epoch_us
+    latest_us = BEFORE_ALL_US if editor.state.epoch_us is None else editor.state.epoch_us
     new = chunk.epoch_us > np.maximum.accumulate(np.concatenate([[latest_us], chunk.epoch_us[:-1]]))
     if new.any():
         editor.add_readings(_of_members(editor, chunk if new.all() else chunk.take(np.flatnonzero(new))))
@@ -62,7 +60,7 @@ def _add_chunk(editor: Editor, chunk: Readings) -> int:
 
 
 def refuse_future(at_us: int, now_us: int) -> None:
-    if at_us > now_us + _MOST_AHEAD_US:
+    if at_us > now_us + MOST_AHEAD_US:
         raise InputError(
             f"epoch {format_epoch(at_us)} is more than an hour ahead of the server's clock, "
             f"which says {format_epoch(now_us - now_us % SECOND_US)}: check its zone, and both machines' clocks"

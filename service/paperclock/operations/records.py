@@ -6,11 +6,11 @@ from dataclasses import dataclass
 from typing import TypeVar
 
 from paperclock.commands import Calibration
+from paperclock.ensemble.events import Event
 from paperclock.epochs import format_epoch
 from paperclock.errors import NotFoundError
-from paperclock.operations.editing import Json
+from paperclock.operations.editing import Editor, Json
 from paperclock.operations.service import Service
-from paperclock.readings import Readings
 from paperclock.store import events, journal, results, scales
 from paperclock.store.packing import unpack
 
@@ -41,6 +41,12 @@ def page_of(items: Sequence[Item], limit: int, to_row: Callable[[Item], Json], k
 def event_row(logged: events.Logged) -> Json:
     origin = {"entry": logged.entry, "actor": logged.actor, "received": format_epoch(logged.received_us)}
     return {"id": logged.number, **logged.event.to_json(), **origin}
+
+
+def just_logged(editor: Editor, event: Event) -> Json:
+    """The row of the event that the editor logged last."""
+    head = editor.head
+    return event_row(events.Logged(head.event_count, event, head.entry_count, editor.now_us, editor.actor))
 
 
 def refuse_unknown_clocks(wanted: Sequence[str], known: Sequence[str]) -> None:
@@ -114,18 +120,5 @@ def get_entry(service: Service, scale: str, number: int) -> Json:
             raise NotFoundError(f"the journal has no such entry: give a number from 1 to {head.entry_count}")
         entry = journal.get(connection, head.id, number)
     if entry.kind == journal.READINGS:
-        return {**_journal_row(entry), "content": _as_sent(unpack(entry.body))}
+        return {**_journal_row(entry), "content": list(unpack(entry.body).to_json())}
     return {**_journal_row(entry), "content": None if entry.kind == journal.CHECKPOINT else json.loads(entry.body)}
-
-
-def _as_sent(readings: Readings) -> list[Json]:
-    epochs = []
-    for position, at_us in enumerate(readings.epoch_us.tolist()):
-        reference, pairs = readings.names[readings.reference[position]], readings.pairs(position)
-        differences_ns = {b: value_ns for a, b, value_ns in pairs if a == reference}
-        if len(differences_ns) == len(pairs):
-            values: Json = {"reference": reference, "differences_ns": differences_ns}
-        else:
-            values = {"pairs": [{"a": a, "b": b, "a_minus_b_ns": value_ns} for a, b, value_ns in pairs]}
-        epochs.append({"epoch": format_epoch(at_us), **values})
-    return epochs

@@ -11,19 +11,19 @@ import numpy as np
 from paperclock.commands import AdjustClock, Calibration, Command, Comparison, Steer
 from paperclock.definitions import Definition
 from paperclock.ensemble.scale import warm_up
-from paperclock.epochs import format_epoch
+from paperclock.epochs import BEFORE_ALL_US, format_epoch
 from paperclock.errors import ConflictError, InputError, NotFoundError
 from paperclock.operations.amending import amend_command, amend_definition, leave_out, merge
 from paperclock.operations.bodies import Reprocessing, to_readings
 from paperclock.operations.editing import Editor, Json, editing, found_scale
-from paperclock.operations.jobs import Work, submit
+from paperclock.operations.jobs import Work, check_named_clocks, submit
 from paperclock.operations.past import chunk_epochs, published_offsets_ns
 from paperclock.operations.readings import refuse_future, without_unused_names
 from paperclock.operations.replay import Told, journalled
 from paperclock.operations.scales import latest
 from paperclock.operations.service import Service
 from paperclock.readings import Readings
-from paperclock.store import journal, results, scales
+from paperclock.store import journal, scales
 
 KIND = "reprocessing"
 
@@ -36,11 +36,8 @@ def request_reprocessing(
     late.check()
 
     def found_target(editor: Editor, job_id: int) -> None:
-        known = results.names_ever(editor.connection, editor.head.id)
         named = [*late.names, *(clock.name for clock in request.clocks), *(each.clock for each in request.leave_out)]
-        for name in named:
-            if name is not None and name not in known:
-                raise InputError(f"scale {scale!r} never had a clock {name!r}: check its spelling")
+        check_named_clocks(editor, named)
         if len(late):
             refuse_future(int(late.epoch_us.max()), editor.now_us)
         definition = journal.get(editor.connection, editor.head.id, 1).content
@@ -100,7 +97,7 @@ def _steps(work: Work, request: Reprocessing) -> Iterator[Told]:
 def _after_their_readings(steps: Iterator[Told]) -> Iterator[Told]:
     """Hold back a comparison or a calibration until the new scale has reached its time."""
     waiting: list[tuple[int, Told]] = []
-    reached_us = -(2**62)
+    reached_us = BEFORE_ALL_US
     for step in steps:
         if isinstance(step.content, Comparison):
             waiting.append((step.content.epoch_us or 0, step))

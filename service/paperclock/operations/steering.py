@@ -10,7 +10,7 @@ from paperclock.errors import ConflictError
 from paperclock.operations.editing import Editor, Json
 from paperclock.operations.past import published_offsets_ns
 from paperclock.operations.readings import refuse_future
-from paperclock.operations.records import Page, Paging, event_row, page_of
+from paperclock.operations.records import Page, Paging, just_logged, page_of
 from paperclock.operations.service import Service
 from paperclock.store import comparisons, events, scales
 from paperclock.store.scales import Head
@@ -41,9 +41,8 @@ def _steer_as_advised(editor: Editor, source: str) -> Json | None:
         return None  # No advice yet; the comparison is still worth keeping.
     if not rate_ns_per_day:
         return None
-    number = editor.head.event_count + 1
     happened = editor.command(Steer(rate_ns_per_day=float(rate_ns_per_day), reason=f"automatic, towards {source}"))
-    return event_row(events.Logged(number, happened[0], editor.head.entry_count, editor.now_us, editor.actor))
+    return just_logged(editor, happened[0])
 
 
 def get_advice(service: Service, scale: str, source: str | None = None) -> Json:

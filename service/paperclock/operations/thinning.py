@@ -11,6 +11,7 @@ from typing import Self
 import numpy as np
 
 from paperclock.arrays import Floats, Ints
+from paperclock.epochs import BEFORE_ALL_US
 from paperclock.errors import TooLargeError
 from paperclock.operations.history import USUAL_COLUMNS, Block, Plan
 
@@ -40,7 +41,7 @@ class Rows:
 
     def blocks(self) -> Iterator[Block]:
         """A block an epoch; their sequence numbers are not known."""
-        starts = np.flatnonzero(np.diff(self.epoch_us, prepend=-(2**62))).tolist()
+        starts = np.flatnonzero(np.diff(self.epoch_us, prepend=BEFORE_ALL_US)).tolist()
         for start, stop in zip(starts, [*starts[1:], len(self.epoch_us)], strict=False):
             names = tuple(self.names[index] for index in self.clock[start:stop])
             values = {column: value[None, start:stop] for column, value in self.values.items()}

@@ -8,12 +8,10 @@ from typing import Any
 from sqlalchemy import Connection, and_, func, insert, select, tuple_
 
 from paperclock.ensemble.events import Event
+from paperclock.epochs import BEFORE_ALL_US
 from paperclock.errors import InputError
 from paperclock.store.database import AnySelect, Prepared
 from paperclock.store.tables import events, journal
-
-# Sorts the events from before a scale's first reading ahead of all others.
-_UNDATED_US = -(2**62)
 
 
 @dataclass(frozen=True)
@@ -60,7 +58,7 @@ def append(
 
 def _found_by(event: Event) -> dict[str, Any]:
     """The columns that repeat an event's fields, for the indexes."""
-    began_us = _UNDATED_US if event.epoch_us is None else event.epoch_us
+    began_us = BEFORE_ALL_US if event.epoch_us is None else event.epoch_us
     return {"sequence": event.sequence, "kind": event.kind, "clock": event.clock, "began_us": began_us}
 
 

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from paperclock.ensemble.results import ROW_FORMAT, Results
+from paperclock.epochs import AFTER_ALL_US, BEFORE_ALL_US
 from paperclock.errors import ConflictError
 from paperclock.store.database import Prepared
 from paperclock.store.tables import epochs, rosters
@@ -100,6 +101,6 @@ def place_of(connection: Connection, scale_id: int, sequence: int) -> Place | No
 
 def span(connection: Connection, scale_id: int, from_us: int | None, to_us: int | None) -> tuple[Place, Place] | None:
     """The first and the last epoch between two times, ends included; None if there is no epoch there."""
-    first = at_or_after(connection, scale_id, -(2**62) if from_us is None else from_us)
-    last = at_or_before(connection, scale_id, 2**62 if to_us is None else to_us)
+    first = at_or_after(connection, scale_id, BEFORE_ALL_US if from_us is None else from_us)
+    last = at_or_before(connection, scale_id, AFTER_ALL_US if to_us is None else to_us)
     return (first, last) if first and last and first.sequence <= last.sequence else None

@@ -52,13 +52,10 @@ def share_between_two(first: Parameters, second: Parameters) -> tuple[Parameters
     pair, own = {}, [dict(vars(first)), dict(vars(second))]
     for kind, field in enumerate(FIELDS):
         one, other = getattr(first, field), getattr(second, field)
-        if one.fixed and other.fixed:
-            whole = one.estimate - other.estimate if kind == DRIFT else float(np.hypot(one.estimate, other.estimate))
-            pair[field] = Estimate(whole, fixed=True)
-        elif one.fixed or other.fixed:
+        if one.fixed or other.fixed:
             # What is known of one tells the other's, so only the estimate is repeated here.
             whole = one.estimate - other.estimate if kind == DRIFT else float(np.hypot(one.estimate, other.estimate))
-            pair[field] = Estimate(whole)
+            pair[field] = Estimate(whole, fixed=one.fixed and other.fixed)
         else:
             factor, parts = 2 if kind == DRIFT else sqrt(2), (one.lower, one.upper, one.standard_error)
             lower, upper, error = (None if part is None else factor * part for part in parts)

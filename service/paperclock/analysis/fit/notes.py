@@ -10,6 +10,7 @@ from paperclock.analysis.fit.parameters import DRIFT, FIELDS, READING, WALK_FM, 
 from paperclock.analysis.fit.resolution import rough_covariance
 from paperclock.analysis.fit.results import ClockFit
 from paperclock.analysis.fit.search import KINDS, Search
+from paperclock.wording import listing
 
 _MOST_NAMED = 8
 _STALLED_GAIN = 1.0
@@ -17,8 +18,7 @@ _MANY_FAULTS = 0.02
 
 
 def listed(names: Sequence[str]) -> str:
-    more = f" and {len(names) - _MOST_NAMED} more" if len(names) > _MOST_NAMED else ""
-    return ", ".join(names[:_MOST_NAMED]) + more
+    return listing(names, _MOST_NAMED)
 
 
 def duration(days: float) -> str:

@@ -18,8 +18,9 @@ from paperclock.epochs import format_epoch
 from paperclock.errors import ConflictError, InputError, UnavailableError
 from paperclock.formats.following import Follower
 from paperclock.formats.options import ReadOptions
-from paperclock.formats.summary import Summary, listing
+from paperclock.formats.summary import Summary
 from paperclock.readings import Readings, concatenate
+from paperclock.wording import listing
 
 _POLL_S = 0.2
 _LONGEST_PAUSE_S = 10.0

@@ -12,12 +12,12 @@ from paperclock.epochs import SECOND_US, format_epoch, from_unix_us
 from paperclock.errors import InputError, PaperclockError
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.reading import Summary, read_files
-from paperclock.formats.summary import counted
+from paperclock.readings import MOST_AHEAD_US
+from paperclock.wording import counted
 
 
 def latest_possible_us() -> int:
-    """The service refuses an epoch more than an hour ahead."""
-    return from_unix_us(round((time.time() + 3600) * SECOND_US))
+    return from_unix_us(round(time.time() * SECOND_US) + MOST_AHEAD_US)
 
 
 def import_once(paths: Sequence[Path], options: ReadOptions, target: Target, window_s: float | None = None) -> None:

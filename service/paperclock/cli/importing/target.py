@@ -9,12 +9,12 @@ import numpy as np
 from paperclock.cli.terminal import note, warn
 from paperclock.client import Client
 from paperclock.definitions import MOST_CLOCKS, Clock, Definition, Settings
-from paperclock.epochs import format_epoch, parse_epoch
+from paperclock.epochs import parse_epoch
 from paperclock.errors import ConflictError, InputError, NotFoundError, TooLargeError
 from paperclock.fields import validate
 from paperclock.formats.config import read_definition
-from paperclock.formats.summary import counted, listing
 from paperclock.readings import Readings
+from paperclock.wording import counted, listing
 
 # Small enough that the scale's live readings never wait long behind one request.
 _READINGS_A_REQUEST = 10_000
@@ -72,7 +72,7 @@ class Target:
     def send(self, readings: Readings) -> None:
         """One request, or more if the service finds it too large."""
         try:
-            answer = self._client.add_readings(self.name, (as_json(readings, at) for at in range(len(readings))))
+            answer = self._client.add_readings(self.name, readings.to_json())
         except TooLargeError:
             if len(readings) == 1:
                 raise
@@ -134,11 +134,3 @@ def in_requests(readings: Readings) -> Iterator[Readings]:
 def halves(readings: Readings) -> list[Readings]:
     middle = len(readings) // 2
     return [readings.take(slice(middle)), readings.take(slice(middle, None))]
-
-
-def as_json(readings: Readings, at: int) -> dict[str, Any]:
-    epoch, reference = format_epoch(int(readings.epoch_us[at])), readings.names[readings.reference[at]]
-    pairs = readings.pairs(at)
-    if all(a == reference for a, _, _ in pairs):
-        return {"epoch": epoch, "reference": reference, "differences_ns": {b: ns for _, b, ns in pairs}}
-    return {"epoch": epoch, "pairs": [{"a": a, "b": b, "a_minus_b_ns": ns} for a, b, ns in pairs]}

@@ -19,6 +19,7 @@ from paperclock.ensemble.kernel.layout import (
     TIME_STEP,
     Filter,
     note,
+    note_verdict,
 )
 from paperclock.ensemble.kernel.phases import wrapped
 from paperclock.ensemble.kernel.predict import clock_noise
@@ -149,9 +150,7 @@ def classify(kalman: Filter, index: int) -> None:
     same_again = abs(change_z) <= scale.threshold
     old_is_likelier = now.z**2 + log(now.error_variance) <= change_z**2 + log(change_variance)
 
-    event = note(kalman.found, kalman.epoch[0], READ_ERROR, index, clock.suspect_us)
-    event.size_ns, event.sigma_ns = clock.held_ns, sqrt(clock.held_variance)
-    clock.suspect = 0
+    event = note_verdict(kalman.found, kalman.epoch[0], READ_ERROR, index, clock)
     if abs(now.z) <= scale.threshold and (old_is_likelier or not same_again):
         now.action = ACCEPT
         return

@@ -1,9 +1,7 @@
 """Leave out readings that have frozen. They agree with each other too well for any test of residuals."""
 
-from math import sqrt
-
 from paperclock.compiled import inner
-from paperclock.ensemble.kernel.layout import FROZEN, NOBODY, READ_ERROR, Filter, note
+from paperclock.ensemble.kernel.layout import FROZEN, NOBODY, READ_ERROR, Filter, note, note_verdict
 
 # A reading earns one for each change and pays this for each run of repeats, so a coarse counter never has this much.
 LIVELY = 100
@@ -41,8 +39,7 @@ def _settle_the_rest(kalman: Filter, group: int) -> None:
         if seen[index].group == group and left == 1:
             seen[index].group = NOBODY
         elif seen[index].group == group and clock.suspect and not sound:
-            event = note(kalman.found, kalman.epoch[0], READ_ERROR, index, clock.suspect_us)
-            event.size_ns, event.sigma_ns, clock.suspect = clock.held_ns, sqrt(clock.held_variance), 0
+            note_verdict(kalman.found, kalman.epoch[0], READ_ERROR, index, clock)
 
 
 @inner

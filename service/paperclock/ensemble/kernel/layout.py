@@ -5,6 +5,7 @@ twice: `GAIN` as the method sees it, which sets the gain, and `TRUE` as it reall
 clock: a member's error less the pivot's, or a monitored clock's error against the scale, tied to nothing else.
 """
 
+from math import sqrt
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -140,4 +141,12 @@ def note(found: Any, epoch: Any, kind: int, clock: int, began_us: int) -> Any:
     epoch.found += 1
     event.kind, event.position, event.epoch_us, event.clock, event.other = kind, epoch.position, began_us, clock, NOBODY
     event.size_ns = event.sigma_ns = event.size_ns_per_day = event.sigma_ns_per_day = event.factor = np.nan
+    return event
+
+
+@inner
+def note_verdict(found: Any, epoch: Any, kind: int, index: int, clock: Any) -> Any:
+    """End a clock's time as a suspect, with an event of the size and the date that it was suspected of."""
+    event = note(found, epoch, kind, index, clock.suspect_us)
+    event.size_ns, event.sigma_ns, clock.suspect = clock.held_ns, sqrt(clock.held_variance), 0
     return event

@@ -20,6 +20,7 @@ from paperclock.ensemble.kernel.layout import (
     Filter,
     is_inside,
     note,
+    note_verdict,
     row_of,
 )
 from paperclock.ensemble.kernel.phases import wrapped
@@ -180,11 +181,10 @@ def _anchor(kalman: Filter, group: int, carried: bool) -> bool:
         # The founder left before it could pass its rate on, so the scale takes this clock's instead.
         clocks[scale.pivot].knows_rate = clocks[scale.pivot].had_rate = 0
     if clock.suspect:
-        event = note(kalman.found, kalman.epoch[0], TIME_STEP, best, clock.suspect_us)
-        event.size_ns, event.sigma_ns = clock.held_ns, sqrt(clock.held_variance)
+        note_verdict(kalman.found, kalman.epoch[0], TIME_STEP, best, clock)
         clock.offset_ns += clock.held_ns
     clock.knows_rate = clock.had_rate = 1
-    clock.suspect = seen[best].pending = 0
+    seen[best].pending = 0
     seen[best].action = ACCEPT
     return True
 

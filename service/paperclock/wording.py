@@ -1,0 +1,12 @@
+"""Counts and lists of names, as messages give them."""
+
+from collections.abc import Sequence
+
+
+def listing(names: Sequence[str], most: int = 16) -> str:
+    """Cut short where there are many."""
+    return ", ".join(names[:most]) + (f" and {len(names) - most} more" if len(names) > most else "")
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
