@@ -1,7 +1,7 @@
 """The dashboard's files. They hold no data: the page asks the public API for it, as any client does."""
 
 from dataclasses import dataclass
-from functools import cache
+from functools import cache, cached_property
 from hashlib import sha256
 from pathlib import Path
 
@@ -31,9 +31,13 @@ class _File:
     content: bytes
     media_type: str
 
+    @cached_property
+    def etag(self) -> str:
+        return f'"{sha256(self.content).hexdigest()[:20]}"'
+
     def answer(self, request: Request) -> Response:
-        headers = {**_HEADERS, "ETag": f'"{sha256(self.content).hexdigest()[:20]}"'}
-        if headers["ETag"] in request.headers.get("if-none-match", ""):
+        headers = {**_HEADERS, "ETag": self.etag}
+        if self.etag in request.headers.get("if-none-match", ""):
             return Response(status_code=304, headers=headers)
         return Response(self.content, headers=headers, media_type=self.media_type)
 

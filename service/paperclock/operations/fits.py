@@ -15,7 +15,6 @@ from paperclock.epochs import epoch_of
 from paperclock.errors import ConflictError, InputError
 from paperclock.operations import jobs
 from paperclock.operations.editing import Editor, Json, edit_once
-from paperclock.operations.scales import clock_row
 from paperclock.operations.service import Service
 from paperclock.store import journal, results
 from paperclock.store.jobs import DONE
@@ -113,11 +112,12 @@ def _apply(editor: Editor, job_id: int) -> Json:
     reading_noise_ns = float(f"{result['reading_noise_ns']['estimate']:.4g}")
     if reading_noise_ns != float(f"{editor.state.settings.reading_noise_ns:.4g}"):
         editor.command(SettingsChange(reading_noise_ns=reading_noise_ns))
+    rows = {row["name"]: row for row in clock_states(editor.state)}
     return {
         "fit": job_id,
         "from_sequence": head.sequence + 1,
         "reading_noise_ns": editor.state.settings.reading_noise_ns,
-        "clocks": [clock_row(editor.state, name) for name in applied],
+        "clocks": [rows[name] for name in applied],
         "unchanged": [name for name in editor.state.names if name not in applied],
     }
 
