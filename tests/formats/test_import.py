@@ -10,10 +10,10 @@ import pytest
 
 from paperclock.cli.files.importing import live
 from paperclock.cli.files.importing.live import Outbox
-from paperclock.cli.files.importing.once import import_once
+from paperclock.cli.files.importing.once import import_once, now_us
 from paperclock.cli.files.importing.target import Target
 from paperclock.formats.options import ReadOptions
-from paperclock.model.epochs import from_mjd
+from paperclock.model.epochs import format_epoch, from_mjd
 from paperclock.model.errors import ConflictError, InputError
 from paperclock.model.readings import Readings, concatenate
 from tests.service.fixtures import serving, wait_for
@@ -135,6 +135,32 @@ def test_following_goes_on_past_a_conflict_and_a_removed_clock(served, capsys):
     assert last_readings(served.client, "on") == {"X": 1, "Z": 3}
     said = capsys.readouterr().err
     assert (said.count("came too late"), said.count("warning: clock 'Y' has been removed")) == (2, 1)
+
+
+@pytest.mark.parametrize("new_clock", [{}, {"Y": 2}], ids=["same clocks", "a new clock"])
+@pytest.mark.parametrize("cause", ["archived", "future"])
+def test_following_holds_its_rows_until_a_blocked_scale_is_mended(served, capsys, cause, new_clock):
+    def deliver(day, values):
+        outbox.put(Readings.from_differences(from_mjd(60000 + day), "H", values))
+        outbox.send(100 * day)
+
+    client, scale = served.client, f"{cause}{len(new_clock)}"
+    outbox = Outbox(Target(client, scale, None, "maser"))
+    deliver(0, {"X": 1})
+    if cause == "archived":
+        client.archive_scale(scale)
+    else:
+        client.add_reading(
+            scale, {"epoch": format_epoch(now_us() + 600 * 10**6), "reference": "H", "differences_ns": {"X": 1}}
+        )
+    for day in (1, 2, 3):
+        deliver(day, {"X": 1} | new_clock)
+    said = capsys.readouterr().err
+    assert (said.count("the readings are kept"), cause in said, "not sent" in said) == (1, True, False)
+    client.restore_scale(scale) if cause == "archived" else client.retract(scale, last=1)
+    deliver(4, {"X": 1} | new_clock)
+    assert (client.scale(scale)["sequence"], outbox.size) == (5, 0)
+    assert "takes readings again" in capsys.readouterr().err
 
 
 def test_follow_sends_the_windows_that_an_import_would(served, tmp_path, monkeypatch):

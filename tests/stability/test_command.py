@@ -236,6 +236,12 @@ def test_files_need_no_service(readings, command, flag, value):
         CliRunner().invoke(build_app(), [command, *map(str, readings), flag, value], catch_exceptions=False)
 
 
+@pytest.mark.parametrize("flag", ["--gate", "--window"])
+def test_a_scale_takes_no_flag_for_files_even_at_zero(flag):
+    with pytest.raises(PaperclockError, match=f"{flag} can't be used with --scale"):
+        run("--scale", "lab", "--url", "http://127.0.0.1:1", flag, 0)
+
+
 def test_a_service_named_in_the_environment_does_not_hinder_files(readings, monkeypatch):
     monkeypatch.setenv("PAPERCLOCK_URL", "http://127.0.0.1:1")
     monkeypatch.setenv("PAPERCLOCK_KEY", "made-up")

@@ -76,7 +76,7 @@ def fit(
     from paperclock.cli.support.plotting import new_figure
     from paperclock.model.fields import validate
 
-    for_files = {"--config": config, "--out": out, "--window": window_s is not None}
+    for_files = {"--config": config, "--out": out, "--window": window_s}
     for_scale = {"--from": first, "--to": last, "--apply": apply, **connection_flags(url, key)}
     check_files_or_scale(files, scale, for_files, for_scale, options)
     wanted: dict[str, Any] = {
@@ -91,9 +91,10 @@ def fit(
     _warn_of_overruled(fix or [], white_pm)
     figure = new_figure(plot) if plot else None
     if scale:
+        from paperclock.cli.support.leap_seconds import leap_seconds_of
         from paperclock.client import Client
 
-        with Client(url, key) as client:
+        with Client(url, key) as client, leap_seconds_of(url, key):
             fixed = _fixed(fix, [clock["name"] for clock in client.clocks(scale)]) if fix else None
             request = given(**wanted, fixed=fixed, start=as_epoch(first), end=as_epoch(last))
             result = _fit_scale(client, scale, request, apply)

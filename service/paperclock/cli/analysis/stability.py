@@ -112,7 +112,7 @@ def stability(
     check_files_or_scale(
         files,
         scale,
-        for_files={"--exact": exact, "--gate": gate, "--zero-gaps": zero_gaps, "--window": window_s is not None},
+        for_files={"--exact": exact, "--gate": gate, "--zero-gaps": zero_gaps, "--window": window_s},
         for_scale={"--from": first, "--to": last, **connection_flags(url, key)},
         read=replace(options, tau0_s=None),
     )
@@ -141,11 +141,12 @@ def stability(
     figure, shows_records = new_figure(plot) if plot else None, bool(plot and not hat)
     if scale:
         from paperclock.cli.analysis.stability_scale import ServedClocks
+        from paperclock.cli.support.leap_seconds import leap_seconds_of
         from paperclock.client import Client
 
-        query = {"clock": clock, "against": against, "start": as_epoch(first), "end": as_epoch(last), "tau0_s": tau0}
-        query |= repairs
-        with Client(url, key) as client:
+        with Client(url, key) as client, leap_seconds_of(url, key):
+            query = {"clock": clock, "against": against, "start": as_epoch(first), "end": as_epoch(last)}
+            query |= {"tau0_s": tau0, **repairs}
             served = ServedClocks(client, scale, query | {"remove_drift": remove_drift, "remove_steps": remove_steps})
             found = served.curves(wanted, hat)
             spectra = served.spectra(kind, carrier_hz, confidence) if kind else {}

@@ -83,7 +83,7 @@ def check_files_or_scale(
         raise InputError("say where the readings are: give either files, or --scale NAME for a running service")
     reading = {flag: getattr(read, field) != getattr(ReadOptions(), field) for field, flag in FLAGS.items()}
     idle = {**for_files, **reading} if scale else for_scale
-    if flags := [flag for flag, value in idle.items() if value]:
+    if flags := [flag for flag, value in idle.items() if value is not None and value is not False]:
         raise InputError(f"{', '.join(flags)} can't be used with {'--scale' if scale else 'files'}: leave it out")
 
 

@@ -74,12 +74,13 @@ def _wait_for_settings(target: Target) -> Settings:
 
 
 class Outbox:
-    """Epochs on their way to the service, kept in order while it is away."""
+    """Epochs on their way to the service, kept in order while it is away or the scale is blocked."""
 
     def __init__(self, target: Target) -> None:
         self._target = target
         self._queue: deque[Readings] = deque()
         self._pause_s = self._next_try_s = 0.0
+        self._trouble: type[Exception] | None = None
         self._left_out: set[str] = set()
         self._first_rows: Readings | None = concatenate([])
         """Kept until they show whether the clocks are read in cycles."""
@@ -96,15 +97,17 @@ class Outbox:
         while self._queue and now_s >= self._next_try_s:
             try:
                 self._deliver(self._queue[0])
-            except UnavailableError as error:
-                if not self._pause_s:
-                    warn(f"{error}; the readings are kept, and will be sent when it is back")
+            except (UnavailableError, ConflictError) as error:
+                if type(error) is not self._trouble:
+                    until = "it is back" if isinstance(error, UnavailableError) else "that is mended"
+                    warn(f"{error}; the readings are kept, and will be sent when {until}")
+                self._trouble = type(error)
                 self._pause_s = min(max(2 * self._pause_s, _POLL_S), _LONGEST_PAUSE_S)
                 self._next_try_s = now_s + self._pause_s
                 return
-            if self._pause_s:
-                note("the service is back")
-            self._pause_s = 0.0
+            if self._trouble:
+                note("the scale takes readings again" if self._trouble is ConflictError else "the service is back")
+            self._trouble, self._pause_s = None, 0.0
             self.size -= _size(self._queue.popleft())
 
     def _look_for_cycles(self, readings: Readings) -> None:
@@ -117,6 +120,7 @@ class Outbox:
         self._first_rows = None if pattern or len(seen) >= _ROWS_TO_FIND_A_PATTERN else seen
 
     def _deliver(self, readings: Readings) -> None:
+        """A ConflictError says that the scale is blocked. Any other conflict is reported, and its epoch left out."""
         target = self._target
         self._look_for_cycles(readings)
         if not target.members.issuperset(readings.names):
@@ -126,7 +130,8 @@ class Outbox:
             try:
                 target.send(readings)
                 return
-            except (ConflictError, InputError):
+            except (ConflictError, InputError) as error:
+                self._raise_if_blocked(error)
                 # An epoch may be known with other values, or be too far ahead.
                 target.prepare(readings.names, require_all=False)
         latest_us = target.latest_us()
@@ -144,6 +149,10 @@ class Outbox:
                 # The server's clock is behind this machine's, and will get there.
                 raise UnavailableError(f"the service's clock is behind: {error}") from None
 
+    def _raise_if_blocked(self, refusal: Exception) -> None:
+        if isinstance(refusal, ConflictError) and self._target.is_blocked():
+            raise refusal
+
     def _check_old_epochs(self, readings: Readings) -> None:
         """Send epochs that the scale has passed, and report those that it does not hold as they are."""
         waiting, named = [readings] if len(readings) else [], 0
@@ -152,6 +161,7 @@ class Outbox:
             try:
                 self._target.send(part)
             except (ConflictError, InputError) as error:
+                self._raise_if_blocked(error)
                 if len(part) > 1:
                     waiting += halves(part)[::-1]
                 else:

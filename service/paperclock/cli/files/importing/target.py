@@ -141,6 +141,11 @@ class Target:
         latest = self._client.scale(self.name)["epoch"]
         return None if latest is None else parse_epoch(latest)
 
+    def is_blocked(self) -> bool:
+        """Whether the scale is archived, or its latest reading is dated in the future. An operator can mend both."""
+        scale = self._scale() or {}
+        return bool(scale.get("archived") or scale.get("ahead_s"))
+
     def send(self, readings: Readings) -> None:
         """One request, or more if the service finds it too large."""
         try:
@@ -229,7 +234,8 @@ class Target:
             self._client.add_clock(self.name, **clock)
         except ConflictError:
             # Fine if another import has just added it.
-            self._client.clock(self.name, name)
+            if name not in (clock["name"] for clock in self._client.clocks(self.name)):
+                raise
         except UnavailableError:
             raise
         except PaperclockError as error:
