@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from paperclock.formats.options import FLAGS
+from paperclock.formats.options import FLAGS, ReadOptions
 from paperclock.formats.source import Source
 from paperclock.formats.summary import Summary
 from paperclock.formats.text.times import start_epoch
@@ -20,9 +20,17 @@ _WHY_NOT_USED = {
 }
 
 
-def check_flags_were_used(sources: Sequence[Source], summary: Summary) -> None:
+def check_flags_were_used(sources: Sequence[Source], options: ReadOptions, summary: Summary) -> None:
     """Warn of a flag that had nothing to apply to. Refuse --start where it shows that a guess may be wrong."""
-    options = sources[0].options
+    for source in sources:
+        for name in ("columns", "start"):
+            # A followed log may not have been read yet.
+            if (
+                getattr(source.options, name) != getattr(options, name)
+                and source.was_read
+                and name not in source.obeyed
+            ):
+                raise source.error(None, f"what follows = has no effect, since {_WHY_NOT_USED[name]}: leave it out")
     obeyed = {name for source in sources for name in source.obeyed}
     if (options.zone or "").strip().lower() in ("utc", "z"):
         obeyed.add("zone")

@@ -17,7 +17,7 @@ from paperclock.model.readings import Readings
 from paperclock.model.wording import listing
 
 _FOR_COARSE_TIMES = "if the times are coarser than the rows, pass the seconds between rows as --tau0"
-_FOR_SHARED_NAMES = "if the files hold different clocks, give those different names; if not, read one file at a time"
+_FOR_SHARED_NAMES = "if the files hold different clocks, give those different names, like one.log=H1,Rb1 two.log=H1,Rb2"
 
 
 class Merger:
@@ -63,8 +63,11 @@ class Merger:
 
     def _ranks(self, reference: int | None) -> Ints:
         """Each clock's rank as a choice of reference: stations before satellites, then the most often present."""
-        satellites, presence = self._clocks.satellites, self._presence
-        queue = sorted(range(len(self._clocks.names)), key=lambda n: (n != reference, n in satellites, -presence[n]))
+        clocks, presence = self._clocks, self._presence
+        queue = sorted(
+            range(len(clocks.names)),
+            key=lambda n: (n != reference, n not in clocks.preferred, n in clocks.satellites, -presence[n]),
+        )
         return np.argsort(queue)
 
     def _drop_duplicates(self, rows: Rows, summary: Summary) -> Rows:
@@ -100,8 +103,11 @@ class Merger:
         issues = np.array([source.issue for source in self._sources])
         by_format |= (issues[earlier["file"]] > 0) & (issues[earlier["file"]] < issues[later["file"]])
         for at in np.flatnonzero(differs & ~by_format)[:1]:
-            other_cure = _FOR_COARSE_TIMES if earlier[at]["file"] == later[at]["file"] else _FOR_SHARED_NAMES
-            cure = cure_for_duplicates(int((differs & ~by_format).sum()), readings, other_cure)
+            clashes = int((differs & ~by_format).sum())
+            if earlier[at]["file"] == later[at]["file"]:
+                cure = cure_for_duplicates(clashes, readings, _FOR_COARSE_TIMES)
+            else:
+                cure = f"{cure_for_duplicates(clashes, readings, 'read one file at a time')}; or {_FOR_SHARED_NAMES}"
             raise InputError(f"{self._conflict(earlier[at], later[at])}: {cure}")
         for at in np.flatnonzero(differs)[:3]:
             summary.warn(f"{self._conflict(earlier[at], later[at])}: the later row is kept")

@@ -3,7 +3,9 @@
 import codecs
 import csv
 import math
-from dataclasses import dataclass, field, fields
+import re
+from dataclasses import dataclass, field, fields, replace
+from pathlib import Path
 from typing import Any
 
 from paperclock.formats.registry import READERS
@@ -25,7 +27,7 @@ class ReadOptions:
     format: str | None = _option("NAME", f"One of {', '.join(READERS)}. By default, found from the content.", *READERS)
     reference: str | None = _option("CLOCK", "The clock that the others are read against.")
     clocks: str | None = _option("A,B", "Read only these clocks, as A,B. Also names the clock of a bare series.")
-    columns: str | None = _option("A,B", "A table's column names, such as mjd,Cs1,-,H2; - skips a column.")
+    columns: str | None = _option("A,B", "Names for the columns or channels, such as mjd,Cs1,-,H2; - skips one.")
     unit: str | None = _option(
         "UNIT", "The values' unit: s to fs; cycles, rad, deg; Hz, ppm, ppb. Tables are in ns by default."
     )
@@ -86,6 +88,17 @@ class ReadOptions:
 
 OPTIONS = {option.name: option for option in fields(ReadOptions)}
 FLAGS = {name: option.metadata.get("flag", "--" + name.replace("_", "-")) for name, option in OPTIONS.items()}
+
+
+def split_path(given: Path, options: ReadOptions) -> tuple[Path, ReadOptions]:
+    """FILE=A,B@TIME gives one file its own --columns and --start. A file that has the whole name is just that file."""
+    cuts = [match.start() for match in re.finditer("=", given.name) if match.start()]
+    if not cuts or given.exists():
+        return given, options
+    cut = next((at for at in reversed(cuts) if given.with_name(given.name[:at]).exists()), cuts[0])
+    columns, *start = re.split(r"@(?=\d[^,@]*$)", given.name[cut + 1 :])
+    own = replace(options, columns=columns or options.columns, start=start[0] if start else options.start)
+    return given.with_name(given.name[:cut]), own
 
 
 def _split_names(text: str | None) -> list[str]:

@@ -66,6 +66,7 @@ class FileParser:
             cure = "leave out --data and --unit, or pass another --format"
             raise source.error(None, f"it is read as {name}, which holds time differences and no frequencies: {cure}")
         self._parser = parser(head[:_LONGEST_HEAD], source, clocks)
+        source.was_read = True
         if source.options.unit not in (None, unit := self._parser.fixed_unit or source.options.unit):
             source.warn(None, f"it is read as {name}, which is in {unit}, so --unit is not used: see --format")
         self.row_is_whole_epoch, self.why_empty = self._parser.row_is_whole_epoch, self._parser.why_empty

@@ -11,7 +11,7 @@ from paperclock.formats.merging import Merger, as_readings
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.parsing import FileParser, open_lines
 from paperclock.formats.rows import Clocks
-from paperclock.formats.source import Source
+from paperclock.formats.source import open_sources
 from paperclock.formats.spool import ReadingsSpool, Spool
 from paperclock.formats.summary import Summary
 from paperclock.formats.text.lines import peek
@@ -37,11 +37,11 @@ def read_files(
     The files are parsed and checked to their ends before this returns, and their rows wait in a temporary file.
     So any refusal comes before the first chunk, and `summary` is already whole: every chunk's `names` is
     `summary.clocks`. `shown_as` gives the files other names in messages. For `only_spacing_matters`, see `Source`.
+    A path may carry its own options: see `split_path`.
     """
-    sources = [
-        Source(name, options, summary, only_spacing_matters=only_spacing_matters)
-        for name in shown_as or map(str, paths)
-    ]
+    paths, sources = open_sources(paths, options, summary)
+    for source, name in zip(sources, shown_as or map(str, paths), strict=True):
+        source.name, source.only_spacing_matters = name, only_spacing_matters
     clocks, spool = Clocks(), Spool()
     merger = Merger(sources, clocks, options)
     for number, (path, source) in enumerate(zip(paths, sources, strict=True)):
@@ -65,7 +65,7 @@ def read_files(
     if not summary.readings:
         cure = "name both clocks of a pair in --clocks" if options.clocks else "check that these are the right files"
         raise InputError(f"{listing([source.name for source in sources])}: no two clocks are ever compared: {cure}")
-    check_flags_were_used(sources, summary)
+    check_flags_were_used(sources, options, summary)
     position = np.zeros(len(clocks.names), np.int64)
     position[numbers] = np.arange(len(numbers))
 

@@ -49,6 +49,8 @@ class Clocks:
         # Those that a file gives as its reference, which --clocks need not name.
         self.references: set[int] = set()
         self.satellites: set[int] = set()
+        # The first choice of a reference, where a file gives none.
+        self.preferred: set[int] = set()
         # A file's own time base, such as a RINEX solution's, which is not a clock and is subtracted out.
         self.bases: set[int] = set()
         # For a name that --reference gave, what the first file itself called that clock.

@@ -1,8 +1,11 @@
 """One file being read: its name for messages, the user's options, and where its warnings go."""
 
+from collections import Counter
+from collections.abc import Sequence
 from dataclasses import dataclass, field
+from pathlib import Path
 
-from paperclock.formats.options import ReadOptions
+from paperclock.formats.options import ReadOptions, split_path
 from paperclock.formats.summary import Summary
 from paperclock.model.errors import InputError
 
@@ -42,6 +45,14 @@ class Source:
     only_spacing_matters: bool = False
     # The options that a parser has obeyed, of those in `flags.py`. The user is told of any that no file took.
     obeyed: set[str] = field(default_factory=set)
+    # Its column names came with its path, as FILE=A,B, and not from --columns.
+    has_own_columns: bool = False
+    # The names that came with the other files' paths, in lower case.
+    named_elsewhere: set[str] = field(default_factory=set)
+    # Its format is known, and its parser made.
+    was_read: bool = False
+    # Another file has the same --start.
+    shares_start: bool = False
     _warned_of: set[str] = field(default_factory=set)
 
     def place(self, line: int | None) -> str:
@@ -65,6 +76,22 @@ class Source:
                 return
             self._warned_of.add(once)
         self.summary.warn(f"{self.place(line)}: {message}")
+
+
+def open_sources(given: Sequence[Path], options: ReadOptions, summary: Summary) -> tuple[list[Path], list[Source]]:
+    """The files that are to be merged, each with its own options."""
+    split = [split_path(path, options) for path in given]
+    sources = [Source(str(path), own, summary, has_own_columns=own.columns != options.columns) for path, own in split]
+    starts = Counter(own.start for _, own in split)
+    named = [each for each in sources if each.has_own_columns]
+    for source in sources:
+        source.shares_start = source.options.start is not None and starts[source.options.start] > 1
+        for other in (other for other in named if other is not source):
+            source.named_elsewhere |= {
+                name.rpartition("=")[2].strip().casefold() for name in other.options.column_names
+            }
+        source.named_elsewhere.discard("-")
+    return [path for path, _ in split], sources
 
 
 def shown(text: str) -> str:

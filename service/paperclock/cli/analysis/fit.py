@@ -10,7 +10,7 @@ import typer
 
 from paperclock.cli.analysis.idle_flags import connection_flags
 from paperclock.cli.support.connection import DEFAULT_URL, Key, Url
-from paperclock.cli.support.file_options import Window, say_what_was_read, with_file_options
+from paperclock.cli.support.file_options import FILES_HELP, Window, say_what_was_read, with_file_options
 from paperclock.cli.support.output import opened
 from paperclock.cli.support.remote import From, ScaleForFiles, To, as_epoch, check_files_or_scale, given
 from paperclock.cli.support.terminal import note, progress, warn
@@ -35,9 +35,7 @@ def register(app: typer.Typer) -> None:
 @with_file_options
 def fit(
     options: ReadOptions,
-    files: Annotated[
-        list[Path] | None, typer.Argument(metavar="[FILE]...", help="Files of readings. Several are merged by epoch.")
-    ] = None,
+    files: Annotated[list[Path] | None, typer.Argument(metavar="[FILE]...", help=FILES_HELP)] = None,
     model: Annotated[str | None, typer.Option(metavar="NAME", help=_MODELS)] = None,
     white_pm: Annotated[bool, typer.Option("--white-pm", help="Also fit each clock's white phase noise.")] = False,
     zero_drift: Annotated[

@@ -145,7 +145,12 @@ def stability(
         from paperclock.client import Client
 
         with Client(url, key) as client, leap_seconds_of(url, key):
-            query = {"clock": clock, "against": against, "start": as_epoch(first), "end": as_epoch(last)}
+            query: dict[str, Any] = {
+                "clock": clock,
+                "against": against,
+                "start": as_epoch(first),
+                "end": as_epoch(last),
+            }
             query |= {"tau0_s": tau0, **repairs}
             served = ServedClocks(client, scale, query | {"remove_drift": remove_drift, "remove_steps": remove_steps})
             found = served.curves(wanted, hat)

@@ -10,7 +10,7 @@ from typing import TYPE_CHECKING, Any, cast
 
 from paperclock.cli.support.terminal import note, progress, warn
 from paperclock.cli.support.windows import reducer_for
-from paperclock.formats.options import ReadOptions
+from paperclock.formats.options import ReadOptions, split_path
 from paperclock.model.errors import InputError
 from paperclock.model.wording import counted
 
@@ -55,13 +55,14 @@ def analyse_files(
     # Windows are made of readings, so there a series is read as `run` reads it.
     if len(paths) > 1 or window_s is not None:
         return _of_clocks(paths, read, wanted, names, against, hat, remove_steps, window_s)
-    with _readable_twice(paths[0]) as path:
+    only, read = split_path(paths[0], read)
+    with _readable_twice(only) as path:
         if not is_series(path, read):
             return _of_clocks([path], read, wanted, names, against, hat, remove_steps)
         if remove_steps:
             raise InputError(_NO_STEP_LINES)
         if names or against or hat:
-            raise InputError(f"{paths[0]} is one series, with no clocks to choose: leave out --clock, --against, --hat")
+            raise InputError(f"{only} is one series, with no clocks to choose: leave out --clock, --against, --hat")
         return _of_series(path, read, wanted)
 
 

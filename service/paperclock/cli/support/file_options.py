@@ -15,7 +15,8 @@ from paperclock.model.errors import InputError
 if TYPE_CHECKING:
     from paperclock.formats.summary import Summary
 
-Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help="Files of readings. Several are merged by epoch.")]
+FILES_HELP = "Files of readings, merged by epoch. FILE=A,B@TIME gives one its own --columns and --start."
+Files = Annotated[list[Path], typer.Argument(metavar="FILE...", help=FILES_HELP)]
 Window = Annotated[
     float | None,
     typer.Option("--window", metavar="SECONDS", help="Reduce fast readings to one epoch per window of this length."),

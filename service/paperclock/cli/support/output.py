@@ -7,6 +7,7 @@ from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
+from paperclock.formats.options import ReadOptions, split_path
 from paperclock.model.errors import InputError
 
 
@@ -17,6 +18,7 @@ def opened(path: Path | None, inputs: Sequence[Path] = ()) -> Iterator[BinaryIO]
         yield sys.stdout.buffer
         sys.stdout.buffer.flush()
         return
+    inputs = [split_path(each, ReadOptions())[0] for each in inputs]
     if path.exists() and any(each.exists() and path.samefile(each) for each in inputs):
         raise InputError(f"{path} is also an input, and would be lost: write to another file")
     if path.exists() and not path.is_file():

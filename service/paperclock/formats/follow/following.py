@@ -12,7 +12,7 @@ from paperclock.formats.follow.tailing import Log
 from paperclock.formats.merging import Merger, as_readings
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.rows import Clocks, Rows, join_rows, no_rows
-from paperclock.formats.source import Source
+from paperclock.formats.source import open_sources
 from paperclock.formats.spool import in_time_order
 from paperclock.formats.summary import Summary
 from paperclock.model.epochs import BEFORE_ALL_US, SECOND_US, format_epoch
@@ -40,7 +40,8 @@ class Follower:
     def __init__(self, paths: Sequence[Path], options: ReadOptions, summary: Summary, wait_s: float) -> None:
         options = replace(options, skip_bad_rows=True)
         self._summary, self._wait_s, self._clocks = summary, wait_s, Clocks()
-        self._sources = [Source(str(path), options, summary) for path in paths]
+        self._options = options
+        paths, self._sources = open_sources(paths, options, summary)
         self._logs = [Log(path, self._sources[at], self._clocks, at) for at, path in enumerate(paths)]
         self._merger = Merger(self._sources, self._clocks, options)
         self._held: list[_Held] = []
@@ -129,7 +130,7 @@ class Follower:
     def _warn_of_unknown_clocks(self) -> None:
         """Only a warning: the clock may be in a log that has yet to begin."""
         try:
-            check_flags_were_used(self._sources, self._summary)
+            check_flags_were_used(self._sources, self._options, self._summary)
             self._merger.check_flags()
         except InputError as error:
             self._summary.warn(str(error))

@@ -14,7 +14,7 @@ from paperclock.cli.files.importing.target import Target, halves, split_into_req
 from paperclock.cli.support.terminal import note, warn
 from paperclock.cli.support.windows import reducer_for
 from paperclock.formats.follow.following import Follower
-from paperclock.formats.options import ReadOptions
+from paperclock.formats.options import ReadOptions, split_path
 from paperclock.formats.summary import Summary
 from paperclock.model.cycles import find_pattern
 from paperclock.model.definitions import Settings
@@ -40,7 +40,7 @@ def import_live(
     summary, outbox = Summary(), Outbox(target)
     formats_reported = 0
     with closing(Follower(paths, options, summary, wait_s)) as follower, suppress(KeyboardInterrupt):
-        note(f"following {listing([str(path) for path in paths])}; Ctrl-C stops")
+        note(f"following {listing([str(split_path(path, options)[0]) for path in paths])}; Ctrl-C stops")
         reducer = None if window_s is None else reducer_for(window_s, _wait_for_settings(target), complete=False)
         while True:
             # The logs are read while the service is away too, so that rotation cannot remove unread rows.

@@ -1,9 +1,10 @@
 """A TAPR TICC's captures: timestamps, periods or intervals, by the counter's own time base."""
 
-from collections.abc import Sequence
+from collections import Counter
 from itertools import pairwise
 
 from paperclock.formats.options import ReadOptions
+from paperclock.formats.readers.counters.ticc_channels import name_channels
 from paperclock.formats.readers.counters.ticc_lines import SECOND_PS, Measurement, is_restart, measurement, read_banner
 from paperclock.formats.rows import Clocks, Parser, Rows, make_rows
 from paperclock.formats.source import Source, shown
@@ -19,7 +20,6 @@ _UNIX_FROM_PS = 3 * 10**8 * SECOND_PS
 _SHORTEST_STEP_PS = SECOND_PS // 10_000
 # A serial port may hold this many lines from before the TICC restarted.
 _MOST_STALE_LINES = 10
-_LETTERS = "ABCDEFGH"
 _FORMATS = {"timestamp": "TICC timestamps", "period": "TICC periods", "interval": "TICC intervals"}
 
 
@@ -35,9 +35,9 @@ class TiccParser(Parser):
 
     @staticmethod
     def needs_more_lines(head: Lines) -> bool:
-        """The channels (at most 8) and the rate are all known only once one channel has appeared twice."""
-        channels = [each.channel for each in map(measurement, head.texts[:1000]) if each]
-        return len(channels) <= min(len(set(channels)), 8)
+        """The channels and the rate show once a channel has come twice. A lone one may be so for a lost pulse."""
+        pulses = Counter(each.channel for each in map(measurement, head.texts[:1000]) if each)
+        return max(pulses.values(), default=0) < (2 if len(pulses) > 1 else 4) and len(head) < 1000
 
     def __init__(self, head: Lines, source: Source, clocks: Clocks) -> None:
         self._source, self._clocks = source, clocks
@@ -49,7 +49,7 @@ class TiccParser(Parser):
         self._mode = self._find_mode(banner.mode, sample)
         self._wrap_ps = banner.wrap_ps
         self._period_ps = self._find_period_ps(sample)
-        self._name_channels(sample, banner.channels)
+        self._names, self._base = name_channels(sample, banner.channels, source, clocks, self._first_line)
 
         earliest_ps = min(
             each.value_ps for each in sample[:8] if each.value_ps > sample[0].value_ps - 3 * self._period_ps
@@ -64,6 +64,8 @@ class TiccParser(Parser):
         self._latest: dict[str, tuple[int, int]] = {}
         # The latest timestamp, with its wraps put back.
         self._now_ps = sample[0].value_ps
+        # In interval mode: by how many pulses the TICC's pairs are out of step.
+        self._slip = 0
         source.summary.found(_FORMATS[self._mode], "s")
 
     def _find_mode(self, named: str | None, sample: list[Measurement]) -> str:
@@ -101,33 +103,6 @@ class TiccParser(Parser):
             raise source.error(None, "--tau0 is the time between pulses: give from 1 µs to 10 days")
         return period_ps
 
-    def _name_channels(self, sample: list[Measurement], in_banner: str) -> None:
-        source, clocks, line = self._source, self._clocks, self._first_line
-        if start := sample[0].start:
-            seen = [start, sample[0].channel]
-            order: Sequence[str] = seen
-            labels = dict(zip(seen, in_banner if seen == ["A", "B"] and in_banner else seen, strict=True))
-        else:
-            seen, labels = sorted({each.channel for each in sample}), {}
-            order = in_banner if set(seen) <= set(in_banner) else _LETTERS if set(seen) <= set(_LETTERS) else seen
-        self._names = {channel: f"ch{labels.get(channel, channel)}" for channel in (*order, *_LETTERS)}
-        self._names |= zip(dict.fromkeys([*order, *_LETTERS]), source.options.column_names, strict=False)
-        source.obeyed.add("columns")
-        reference = source.options.reference
-        is_channel = reference is None or reference.casefold() in map(str.casefold, self._names.values())
-        if start:
-            # A --reference that is no channel names the clock on the start channel.
-            self._base = clocks.reference(
-                self._names[start] if is_channel or not reference else reference, source, line
-            )
-        elif is_channel and len(seen) > 1:
-            self._base = clocks.new_base()
-        else:
-            self._base = clocks.reference("TICC" if is_channel or not reference else reference, source, line)
-        for channel in order:
-            if channel in seen and channel != start and self._names[channel] != "-":
-                clocks.number(self._names[channel], source, line)
-
     def _find_start_us(self, first: Measurement, earliest_ps: int) -> int | None:
         """The epoch of the first pulse, or None if the timestamps are Unix time."""
         source = self._source
@@ -139,13 +114,16 @@ class TiccParser(Parser):
             # The logger's time is late by the serial line's delay.
             grain_us = min(self._period_ps // _MICROSECOND_PS, SECOND_US)
             return (self._host_us(first, self._first_line) + grain_us // 2) // grain_us * grain_us
+        if source.shares_start:
+            fault = "its first pulse is dated by the same --start as another file's"
+            source.warn(None, f"{fault}: unless both began on that pulse, give each its own, like FILE=A,B@TIME")
         return start_epoch(source, "a TICC counts seconds from when it was switched on")
 
     def _host_us(self, each: Measurement, line: int) -> int:
         return int(self._host_times.column([each.host_time], [line])[0])
 
     def feed(self, lines: Lines) -> Rows:
-        source, latest, now_ps = self._source, dict(self._latest), self._now_ps
+        source, latest, now_ps, slip = self._source, dict(self._latest), self._now_ps, self._slip
         found: list[tuple[int, str, float, int]] = []
         derived = 0
         for line, text in lines:
@@ -165,29 +143,28 @@ class TiccParser(Parser):
                 now_ps = max(now_ps, time_ps)
                 pulse, late_ps = self._after_timestamp(latest.get(name), time_ps, line)
             elif self._mode == "period":
+                pulses, pulse, late_ps = self._after_period(latest, name, each.value_ps, line)
                 if name not in latest:
-                    found.append((self._epoch(0, line), name, 0.0, line))
-                pulse, late_ps = latest.get(name, (0, 0))
-                # A period that spans missed pulses is a multiple.
-                pulses = (each.value_ps + self._period_ps // 2) // self._period_ps
-                if pulses < 1:
-                    raise source.bad_row(line, f"{shown(text)} is under half of the pulses' period")
-                pulse, late_ps = pulse + pulses, late_ps + each.value_ps - pulses * self._period_ps
+                    found.append((self._epoch(pulse - pulses, line), name, 0.0, line))
             else:
-                pulse, late_ps = self._pulse_of_interval(latest.get(name), each, line), each.value_ps
+                slip_before, slip = slip, self._slip_of_interval(latest.get(name), each.value_ps, line)
+                pulse = self._pulse_of_interval(latest.get(name), each, max(slip - slip_before, 0), line)
+                late_ps = each.value_ps - slip * min(self._period_ps, SECOND_PS)
             latest[name] = max(pulse, latest.get(name, (pulse, 0))[0]), late_ps
             # A clock that is behind sends its pulse late, so lateness is time base minus clock.
             found.append((self._epoch(pulse, line), name, late_ps / 1000, line))
         epoch_us, names, late_ns, numbers = zip(*found, strict=True) if found else ((), (), (), ())
         b = self._clocks.numbers(names, source, numbers)
-        self._latest, self._now_ps = latest, now_ps
+        self._latest, self._now_ps, self._slip = latest, now_ps, slip
         source.summary.skip("derived from the other channels", derived)
         return make_rows(epoch_us, self._base, b, late_ns, numbers)
 
     def _check_other_line(self, line: int, text: str) -> None:
         source = self._source
         if is_restart(text) and self._start_us is not None:
-            raise source.error(line, "the TICC restarted here: split the file, and give each part its own --start")
+            raise source.error(
+                line, "the TICC restarted here: split the file, and give each part its start, as FILE=@TIME"
+            )
         if text.partition("#")[0].strip():
             example = (
                 "an interval like 0.000000125040 TI(A->B)" if self._mode == "interval" else "like 12.345678901234 chA"
@@ -220,13 +197,39 @@ class TiccParser(Parser):
         last_pulse, phase_ps = latest or (None, self._first_phase_ps)
         pulse = (time_ps - phase_ps + self._period_ps // 2) // self._period_ps
         if self._start_us is not None and last_pulse is not None and pulse < last_pulse - 2:
-            cure = "put them oldest first, or if the TICC restarted, split the file and give each part a --start"
+            cure = "put them oldest first, or if the TICC restarted, split the file and date each part, as FILE=@TIME"
             raise self._source.error(line, f"the timestamps go back: {cure}")
         return pulse, time_ps - pulse * self._period_ps
 
-    def _pulse_of_interval(self, latest: tuple[int, int] | None, each: Measurement, line: int) -> int:
-        """The next one, unless the logger's times show that some were missed."""
-        pulse = 0 if latest is None else latest[0] + 1
+    def _after_period(
+        self, latest: dict[str, tuple[int, int]], name: str, value_ps: int, line: int
+    ) -> tuple[int, int, int]:
+        """The pulses that this period spans, the number of its last, and how late that is."""
+        pulses = (value_ps + self._period_ps // 2) // self._period_ps
+        if pulses < 1:
+            raise self._source.bad_row(line, f"{value_ps / SECOND_PS:.12f} s is under half of the pulses' period")
+        last_pulse, late_ps = latest.get(name, (0, 0))
+        # The lines are in time order, so a channel that is behind the others began later, or has lost a line.
+        pulse = max([last_pulse + pulses, *(other for other, _ in latest.values())])
+        spanned = pulse - last_pulse if name in latest else pulses
+        if spanned > pulses:
+            message = f"a period of {name} is missing above, so its phase is carried over at this one's rate"
+            self._source.warn(line, message, once="missing period")
+        return pulses, pulse, late_ps + (value_ps - pulses * self._period_ps) * spanned // pulses
+
+    def _slip_of_interval(self, latest: tuple[int, int] | None, value_ps: int, line: int) -> int:
+        """After a lost pulse, a TICC pairs each pulse with the other channel's next one, until it loses another."""
+        period_ps = min(self._period_ps, SECOND_PS)
+        slip, rest_ps = divmod(value_ps - (latest[1] if latest else 0) + period_ps // 10, period_ps)
+        if not slip or rest_ps > period_ps // 5:
+            return 0
+        fault = "the TICC pairs pulses that are a period apart, as after a lost pulse: whole periods are taken off"
+        self._source.warn(line, f"{fault}, here and below. Its timestamp mode avoids this", once="slip")
+        return slip
+
+    def _pulse_of_interval(self, latest: tuple[int, int] | None, each: Measurement, lost: int, line: int) -> int:
+        """The stop channel's next pulse but for those `lost`, unless the logger's times show otherwise."""
+        pulse = 0 if latest is None else latest[0] + 1 + (0 if each.host_time else lost)
         if not each.host_time:
             return pulse
         host_us = self._host_us(each, line)

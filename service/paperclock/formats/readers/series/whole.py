@@ -72,7 +72,7 @@ def read_series(path: Path, options: ReadOptions | None = None, summary: Summary
     source.obeyed.add("nominal_hz")
     if not parser.has_dates:
         source.obeyed.add("start")
-    check_flags_were_used([source], source.summary)
+    check_flags_were_used([source], source.options, source.summary)
     if source.options.opposite_sign:
         # A frequency in hertz keeps its sign, and no deviation depends on it.
         values, lost = (values, lost) if parser.data == "frequency" else (-values, None if lost is None else -lost)
