@@ -50,11 +50,13 @@ class Step(NamedTuple):
     """Those of `results`, and then the command's own."""
 
 
-def drive(state: ScaleState, given: Readings | Command, lookups: Lookups = NO_PAST) -> Step:
+def drive(state: ScaleState, given: Readings | Command, lookups: Lookups = NO_PAST, *, accepted: bool = False) -> Step:
+    """`accepted` says that the command comes from a journal, so that no limit is held against it again."""
     if isinstance(given, Readings):
         return _take_readings(state, given, lookups)
     state, results = end_cycle(state) if ends_cycle(given) else (state, None)
-    state, events = apply(state, given, lookups.past_for(given) if isinstance(given, Calibration) else None)
+    past = lookups.past_for(given) if isinstance(given, Calibration) else None
+    state, events = apply(state, given, past, accepted=accepted)
     return Step(state, given, results, [*results.events, *events] if results else events)
 
 

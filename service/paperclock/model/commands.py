@@ -4,15 +4,7 @@ from typing import Annotated, Any, Self
 
 from pydantic import Field, model_validator
 
-from paperclock.model.definitions import (
-    Clock,
-    ClockCode,
-    ClockType,
-    Noise,
-    Output,
-    Settings,
-    TypeLevels,
-)
+from paperclock.model.definitions import Clock, ClockUpdate, Settings, TypeLevels
 from paperclock.model.epochs import epoch_of
 from paperclock.model.errors import InputError
 from paperclock.model.fields import Dated, Level, Model, Name, Number, Positive, Switch, Text
@@ -30,25 +22,11 @@ class SettingsChange(Settings):
     """The settings to change from the next epoch on. Those left out stay; null clears one that may be null."""
 
 
-class ClockChange(Dated):
+class ClockChange(ClockUpdate, Dated):
     """What to change from the next epoch on; only `delay_ns` can wait for a later `epoch`."""
 
-    type: ClockType | None = None
-    """Replaces the noise levels with this type's, except those in `noise`."""
-    type_levels: TypeLevels | None = None
-    noise: Noise | None = None
-    """Levels left out stay as they were given."""
-    tune: Switch | None = None
-    """Learn its levels from the readings. Left out, it stays as it is, but `noise` turns it off."""
     drift_sigma_ns_per_day2: Level | None = None
     """Widens the uncertainty of the clock's drift by this much, so that it is learnt again."""
-    monitored: Switch | None = None
-    output: Output | None = None
-    """Replaces all of the clock's `output`. Null makes it a plain monitored clock."""
-    delay_ns: Number | None = None
-    """The whole delay of the clock's cable and channel from now on."""
-    bipm_code: ClockCode | None = None
-    """0 removes the code."""
 
     @model_validator(mode="after")
     def _only_a_delay_waits(self) -> Self:

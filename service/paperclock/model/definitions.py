@@ -7,7 +7,7 @@ from typing import Annotated, Any, Literal, NamedTuple, Self
 from pydantic import AfterValidator, BeforeValidator, Field, model_validator
 
 from paperclock.model.errors import InputError
-from paperclock.model.fields import ACRONYM, Level, Model, Name, Number, Positive, Switch
+from paperclock.model.fields import ACRONYM, Level, Model, Name, Number, Positive, Switch, validate
 
 MOST_CLOCKS = 256
 
@@ -135,25 +135,64 @@ class Output(Model):
         return self
 
 
-class Clock(Model):
-    """A clock needs only a name."""
+class ClockFields(Model):
+    """What a clock is given, and can be changed later.
 
-    name: Name
+    A field here is taken by a new clock, by a change and by a reprocessing, and is told in a change's event.
+    """
+
     type: ClockType | None = None
-    """A first guess at its noise levels."""
-    type_levels: TypeLevels | None = None
-    noise: Noise = Noise()
+    """A first guess at its noise levels. In a change it replaces them, except those in `noise`."""
     tune: Switch | None = None
-    """Learn its levels from the readings. By default true, unless `noise` is given."""
-    initial: Initial | None = None
-    monitored: Switch = False
+    """Learn its levels from the readings. True for a new clock; giving `noise` without it turns it off."""
+    monitored: Switch | None = None
     """Tracked against the scale, but never pulling it: a steered output or a GNSS receiver."""
     output: Output | None = None
-    """It is steered to follow the scale. This implies `monitored`."""
-    delay_ns: Number = 0.0
-    """The delay of this clock's cable and channel, taken off its readings."""
+    """It is steered to follow the scale. This implies `monitored`. A change replaces all of it, and null removes it."""
+    delay_ns: Number | None = None
+    """The whole delay of its cable and channel, taken off its readings."""
     bipm_code: ClockCode | None = None
-    """Its seven-digit code at the BIPM. Only clocks that have one go into the clock file."""
+    """Its seven-digit code at the BIPM, or 0 for none. Only clocks that have one go into the clock file."""
+
+
+_NULL_CHANGES_NOTHING = {"type", "type_levels", "noise", "tune", "monitored", "delay_ns", "bipm_code"}
+"""Null clears any other field."""
+
+
+class ClockUpdate(ClockFields):
+    """New values for some of a clock's fields."""
+
+    type_levels: TypeLevels | None = None
+    noise: Noise | None = None
+    """Levels left out stay as they were given."""
+
+    @property
+    def given(self) -> dict[str, Any]:
+        fields = self.model_dump(include=self.model_fields_set & ClockUpdate.model_fields.keys())
+        fields["noise"] = self.noise and self.noise.model_dump(exclude_none=True)
+        return {name: value for name, value in fields.items() if value is not None or name not in _NULL_CHANGES_NOTHING}
+
+
+class _Named(Model):
+    name: Name
+
+
+class Clock(ClockFields, _Named):
+    """A clock needs only a name."""
+
+    monitored: Switch = Field(False, description=ClockFields.model_fields["monitored"].description)
+    delay_ns: Number = Field(0.0, description=ClockFields.model_fields["delay_ns"].description)
+    type_levels: TypeLevels | None = None
+    noise: Noise = Noise()
+    initial: Initial | None = None
+
+    def updated(self, given: dict[str, Any]) -> "Clock":
+        """With the fields of a `ClockUpdate`, and what they imply."""
+        implied: dict[str, Any] = {"tune": self.is_tuned and "noise" not in given}
+        implied |= {"monitored": True} if given.get("output") else {}
+        implied |= {"type_levels": None} if "type" in given else {}
+        noise = ({} if "type" in given else self.noise.model_dump()) | given.get("noise", {})
+        return validate(Clock, self.model_dump() | implied | given | {"noise": noise}).with_defaults()
 
     @property
     def levels(self) -> Levels:
@@ -231,7 +270,7 @@ class Settings(Model):
     fault_policy: FaultPolicy = "classify"
     """`classify` lets a suspect clock's next reading decide; `immediate` corrects its time at once."""
     threshold: Threshold = 4.0
-    """A clock is taken out when its error exceeds this many standard deviations."""
+    """A clock is taken out when its error exceeds this many standard deviations. At most 1e6."""
     process_noise: ProcessNoise = "integrated"
     """`integrated` is exact for any gap; `diagonal` is the 1983 papers' form."""
     reading_noise_ns: Level = 0.002

@@ -32,6 +32,8 @@ class JournalItem:
     received_us: int
     read_until_us: int | None = None
     """For a command: the last reading before it, if that was decoded too. In a cycle it is later than the epoch."""
+    accepted: bool = True
+    """False for a command that a reprocessing adds, which has yet to be judged."""
 
 
 def journalled(

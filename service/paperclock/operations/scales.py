@@ -4,6 +4,7 @@ from typing import NamedTuple
 
 from sqlalchemy import Connection
 
+from paperclock.ensemble.commands.judging import check_threshold
 from paperclock.ensemble.intake.cycles import OpenCycle, describe_open_cycle, open_since_us
 from paperclock.ensemble.intake.no_ensemble import why_no_ensemble
 from paperclock.ensemble.outlook import clock_states, seconds_ahead, stale_after_s
@@ -64,6 +65,7 @@ class Scale(ScaleSummary, Settings):
 def create_scale(
     service: Service, definition: Definition, actor: str | None = None, idempotency_key: str | None = None
 ) -> Json:
+    check_threshold(definition)
     asked = fingerprint(["create", definition.model_dump(mode="json")])
     with service.database.write() as connection:
         exclude_other_writers(connection)

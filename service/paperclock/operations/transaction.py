@@ -43,11 +43,11 @@ class Editor:
         connection, head = self.connection, self.head
         return Lookups(partial(clocks_ever, connection, head.id), partial(past_for, connection, head))
 
-    def add(self, given: Readings | Command) -> Step:
+    def add(self, given: Readings | Command, *, accepted: bool = False) -> Step:
         """Apply and store a command, or checked readings of new epochs that are few enough to hold in memory."""
         self._checkpoint_if_upgraded()
         connection, head, names = self.connection, self.head, self.state.names
-        step = drive(self.state, given, self.lookups)
+        step = drive(self.state, given, self.lookups, accepted=accepted)
         self.state = step.state
         self._journal(step.accepted)
         if step.results is not None:

@@ -6,7 +6,7 @@ from typing import Any
 from paperclock.ensemble.configure import levels_in_force
 from paperclock.ensemble.state import ScaleState
 from paperclock.model.commands import ClockChange
-from paperclock.model.definitions import Levels, Output, Settings
+from paperclock.model.definitions import ClockFields, Levels, Output, Settings
 from paperclock.model.epochs import format_epoch
 
 
@@ -37,9 +37,9 @@ def _clock_fields(state: ScaleState, name: str) -> dict[str, Any]:
     levels = clock.levels
     if clock.is_tuned and state.records[index]["is_fitted"]:
         levels = Levels(*(float(f"{level:.3g}") for level in levels_in_force(state.records[index])))
+    fields = clock.model_dump(include=ClockFields.model_fields.keys() - {"output"})
     output = {f"output.{field}": getattr(clock.output, field, None) for field in Output.model_fields}
-    fields = {"type": clock.type, "monitored": clock.monitored, "tune": clock.is_tuned, **levels._asdict(), **output}
-    return fields | {"delay_ns": clock.delay_ns, "bipm_code": clock.bipm_code or None}
+    return fields | {"tune": clock.is_tuned, "bipm_code": clock.bipm_code or None} | levels._asdict() | output
 
 
 def _differences(before: Mapping[str, Any], after: Mapping[str, Any]) -> list[str]:

@@ -3,6 +3,7 @@
 from typing import Any
 
 from paperclock.ensemble.commands import changes, roster
+from paperclock.ensemble.commands.judging import judge
 from paperclock.ensemble.commands.renaming import rename
 from paperclock.ensemble.configure import write_settings
 from paperclock.ensemble.outputs.settings import adjust
@@ -14,17 +15,20 @@ from paperclock.model import commands, repairs
 from paperclock.model.commands import Command, Move, Steer
 from paperclock.model.definitions import Settings
 from paperclock.model.epochs import format_epoch
-from paperclock.model.errors import ConflictError, InputError
+from paperclock.model.errors import ConflictError
 from paperclock.model.events import Event, Kind
 from paperclock.model.fields import validate
 from paperclock.model.motion import Motion
-from paperclock.model.wording import number
 
 MOST_SCHEDULED = 1000
 
 
-def apply(state: ScaleState, command: Command, past: Past | None = None) -> tuple[ScaleState, list[Event]]:
+def apply(
+    state: ScaleState, command: Command, past: Past | None = None, *, accepted: bool = False
+) -> tuple[ScaleState, list[Event]]:
     """The state after a command, and the events that tell of it. Only a calibration needs `past`."""
+    if not accepted:
+        judge(state, command)
 
     def event(kind: Kind, clock: str | None = None, **fields: Any) -> list[Event]:
         return [Event(kind, state.sequence, state.epoch_us, clock, just_after=True, **fields)]
@@ -49,10 +53,11 @@ def apply(state: ScaleState, command: Command, past: Past | None = None) -> tupl
         case commands.AdjustClock(clock=name, adjustment=adjustment):
             return adjust(state, name, adjustment, _move)
         case Steer():
-            _check_limits(state.settings, command)
             return _move(state, None, command)
         case commands.Calibration():
-            changed, gained_ns_per_day, sigma_ns_per_day = calibrate(state, command, past or Past((), ()))
+            # Only its computation shows whether it is wild, so it is judged there.
+            measured = command.model_copy(update={"force": command.force or accepted})
+            changed, gained_ns_per_day, sigma_ns_per_day = calibrate(state, measured, past or Past((), ()))
             sizes = {"size_ns_per_day": gained_ns_per_day, "sigma_ns_per_day": sigma_ns_per_day}
             return changed, event("calibration", command.clock, reason=command.reason, **sizes)
         case commands.Comparison():
@@ -60,7 +65,7 @@ def apply(state: ScaleState, command: Command, past: Past | None = None) -> tupl
         case repairs.WithdrawMove(move=move):
             return withdraw(state, move)
         case repairs.UndoSteer():
-            return apply(state, opposite(state, command))
+            return apply(state, opposite(state, command), accepted=accepted)
         case repairs.WithdrawComparison():
             return state, event("comparison_withdrawn", reason=f"{command.source} at {command.epoch}")
         case repairs.RenameClock():
@@ -106,16 +111,3 @@ def _move(state: ScaleState, clock: str | None, move: Move) -> tuple[ScaleState,
         just_after=not waits,
     )
     return _schedule(state, Scheduled(motion=event.motion, clock=clock), waits), [event]
-
-
-def _check_limits(settings: Settings, steer: Steer) -> None:
-    for size, limit, unit in (
-        (steer.time_step_ns, settings.steer_limit_ns, "ns"),
-        (steer.size_ns_per_day, settings.steer_limit_ns_per_day, "ns/day"),
-        (steer.drift_ns_per_day2, settings.steer_limit_ns_per_day2, "ns/day²"),
-    ):
-        if limit is not None and abs(size) > limit and not steer.force:
-            raise InputError(
-                f"a steer of {number(size)} {unit} is beyond this scale's limit of {number(limit)} {unit}: "
-                "make it smaller, or set force if you mean it"
-            )

@@ -14,7 +14,6 @@ from paperclock.ensemble.state import ScaleState
 from paperclock.model.commands import ClockChange
 from paperclock.model.definitions import MOST_CLOCKS, Clock
 from paperclock.model.errors import ConflictError, InputError
-from paperclock.model.fields import validate
 
 
 def add(state: ScaleState, clock: Clock) -> ScaleState:
@@ -47,21 +46,14 @@ def change(state: ScaleState, name: str, wanted: ClockChange) -> ScaleState:
     """All but the delay, which may have to wait."""
     index, kalman = state.index_of(name), state.working_copy()
     old, record = state.clocks[index], kalman.clocks[index]
-    noise = {} if wanted.type else old.noise.model_dump()
-    noise |= wanted.noise.model_dump(exclude_none=True) if wanted.noise else {}
-    fields = wanted.model_dump(include={"type", "bipm_code", "monitored"}, exclude_none=True)
-    if "output" in wanted.model_fields_set:
-        fields = ({"monitored": True} if wanted.output else {}) | fields | {"output": wanted.output}
-    fields["tune"] = (old.is_tuned and not wanted.noise) if wanted.tune is None else wanted.tune
-    fields |= {"type_levels": wanted.type_levels} if wanted.type else {}
-    clock = validate(Clock, old.model_dump() | fields | {"noise": noise}).with_defaults()
+    clock = old.updated({field: value for field, value in wanted.given.items() if field != "delay_ns"})
 
     if not (record["entered"] or record["knows_time"]):
         kalman.clocks[index] = np.zeros((), CLOCK)
         write_newcomer(record, clock)
     elif clock.monitored != old.monitored:
         _change_sides(state, kalman, index)
-    if wanted.type or wanted.noise or clock.tune != old.tune:
+    if wanted.type or wanted.noise or (clock.tune, clock.levels) != (old.tune, old.levels):
         write_levels(record, clock)
     if wanted.drift_sigma_ns_per_day2 and record["entered"]:
         add_variance(kalman.scale, kalman.clocks, kalman.covariance, index, DRIFT, wanted.drift_sigma_ns_per_day2**2)

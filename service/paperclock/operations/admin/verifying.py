@@ -100,7 +100,7 @@ def _check_item(connection: Connection, replay: _Replay, item: JournalItem) -> N
     head_then = replace(replay.head, sequence=replay.state.sequence, event_count=replay.event_count)
     # The journal has each clock's name of the time, and the other tables its present one.
     present = names.since(replay.renamings, item.entry)
-    step = drive(replay.state, content, lookups_then(connection, head_then, present))
+    step = drive(replay.state, content, lookups_then(connection, head_then, present), accepted=True)
     replay.state = step.state
     if not isinstance(content, Readings) and item.latest_us != replay.state.epoch_us:
         raise _DifferenceError(f"journal entry {item.entry} is stored as following another epoch than it does")

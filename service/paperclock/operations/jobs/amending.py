@@ -31,10 +31,7 @@ def _override(name: str, request: Reprocessing) -> ClockOverride:
 
 
 def _amend_clock(clock: Clock, request: Reprocessing) -> Clock:
-    override = _override(clock.name, request).model_dump(exclude_none=True)
-    noise = {} if "type" in override else clock.noise.model_dump(exclude_none=True)
-    implied = ({"type_levels": None} if "type" in override else {}) | ({"tune": False} if "noise" in override else {})
-    return validate(Clock, {**clock.model_dump(), **implied, **override, "noise": noise | override.get("noise", {})})
+    return clock.updated(_override(clock.name, request).given)
 
 
 def amend_command(command: Command, request: Reprocessing) -> Command | None:
@@ -48,18 +45,13 @@ def amend_command(command: Command, request: Reprocessing) -> Command | None:
             return AddClock(clock=_amend_clock(command.clock, request))
         case ChangeClock():
             return _amend_change(command, _override(command.clock, request))
-        case Steer():
-            if not request.keep_steers:
-                return None
-            # It was allowed when it was made; new limits are for new steers.
-            limited = any(name.startswith("steer_limit") for name in request.settings.model_fields_set)
-            return command.model_copy(update={"force": True}) if limited else command
+        case Steer() if not request.keep_steers:
+            return None
     return command
 
 
 def _amend_change(command: ChangeClock, override: ClockOverride) -> ChangeClock | None:
-    fixed, change = override.model_dump(exclude_none=True), command.change.model_dump(exclude_none=True)
-    change |= command.change.model_dump(include={"output"}, exclude_unset=True)  # Its null means something.
+    fixed, change = override.given, command.change.model_dump(exclude_none=True) | command.change.given
     fixed = ({"tune": False} if "noise" in fixed else {}) | fixed
     kept = {name: value for name, value in change.items() if name not in fixed}
     if "type" in fixed:

@@ -8,6 +8,7 @@ from itertools import islice
 
 import numpy as np
 
+from paperclock.ensemble.commands.judging import check_threshold
 from paperclock.ensemble.commands.renaming import renamed
 from paperclock.ensemble.driver import without_unused_names
 from paperclock.ensemble.engine import warm_up
@@ -40,6 +41,7 @@ def request_reprocessing(
     """Queue the job. The new scale exists from now on, and only the job writes to it until it is done."""
     late = to_readings(request.readings)
     late.check()
+    check_threshold(request.settings)
 
     def create_target(editor: Editor, job_id: int) -> None:
         named = [*late.names, *(clock.name for clock in request.clocks), *(each.clock for each in request.leave_out)]
@@ -111,7 +113,7 @@ def _steps(work: Work, request: Reprocessing) -> Iterator[JournalItem | Readings
     Bare readings are rows that the new scale does not get as they were sent.
     """
     job, changed = work.job, list[Readings]()
-    asked = JournalItem(b"", job.through_entry, job.actor, None, job.created_us)
+    asked = JournalItem(b"", job.through_entry, job.actor, None, job.created_us, accepted=False)
     for item in after_their_readings(with_added(_amended(work, request, asked, changed), request.commands, asked)):
         yield from _in_chunks(item)
         while changed:

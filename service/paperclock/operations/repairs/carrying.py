@@ -63,37 +63,37 @@ def carry(service: Service, editor: Editor, source: scales.Head, item: JournalIt
     if not isinstance(content, AddClock):
         # It may have been held back past a renaming.
         content = renamed(content, former_names(editor.connection, editor.head.id, editor.head.entry_count))
+    parts = _dated(content, item, editor.state)
     own = editor.actor, editor.now_us
     editor.actor, editor.now_us = item.actor, item.received_us
     try:
-        return all(_carry_command(service, editor, source, part) for part in _dated(content, item, editor.state))
+        return all(_carry_command(service, editor, source, part, item.accepted) for part in parts)
     finally:
         editor.actor, editor.now_us = own
 
 
-def _carry_command(service: Service, editor: Editor, source: scales.Head, command: Command) -> bool:
+def _carry_command(service: Service, editor: Editor, source: scales.Head, command: Command, accepted: bool) -> bool:
     carried: Command | None = command
     match command:
         case Comparison():
             carried = _for_the_new_scale(service, editor, source, command)
         case Calibration():
-            # This scale has another rate and uncertainty, so force it. Its readings may be the very ones left out.
+            # Its readings may be the very ones left out.
             try:
-                editor.add(command.model_copy(update={"force": True}))
+                editor.add(command, accepted=True)
             except (ConflictError, NotFoundError):
                 return False
             return True
         case WithdrawMove() | UndoSteer():
             logged = find_move(editor.connection, editor.head, command.move)
-            forced = {"force": True} if isinstance(command, UndoSteer) else {}
-            carried = command.model_copy(update={"move": as_move(logged), **forced}) if logged else None
+            carried = command.model_copy(update={"move": as_move(logged)}) if logged else None
         case WithdrawComparison():
             carried = command if find_comparison(editor.connection, editor.head, command) else None
         case RenameClock():
             add_renaming(editor, command)
             return True
     if carried is not None:
-        editor.add(carried)
+        editor.add(carried, accepted=accepted)
     return carried is not None
 
 

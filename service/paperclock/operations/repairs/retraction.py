@@ -165,10 +165,8 @@ def _replay_until(service: Service, head: scales.Head, from_us: int) -> _Cut:
         with service.database.read() as connection:
             then = replace(head, sequence=state.sequence)
             if isinstance(given, Calibration):
-                # A newer algorithm may find it wilder than the one that accepted it.
-                given = given.model_copy(update={"force": True})
                 then.event_count = events.count_through(connection, head.id, number - 1)
-            step = drive(state, given, lookups_then(connection, then, names.since(renamings, number)))
+            step = drive(state, given, lookups_then(connection, then, names.since(renamings, number)), accepted=True)
         state, last_results = step.state, step.results or last_results
     return _Cut(from_us, entry, kept, state, last_results)
 

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, field
 from itertools import count
 from typing import Literal, NamedTuple
 
@@ -94,9 +94,6 @@ def _add_command(
     if both[sent]:
         both[sent] -= 1
         return
-    if isinstance(item.content, Steer):
-        # It was allowed when it was made.
-        item = replace(item, content=item.content.model_copy(update={"force": True}))
     if carry(service, editor, source, item):
         done.commands += 1
     else:

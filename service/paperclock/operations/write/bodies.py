@@ -7,7 +7,7 @@ from typing import Annotated, Self
 from pydantic import ConfigDict, Field, model_validator
 
 from paperclock.model.commands import SettingsChange, Time
-from paperclock.model.definitions import MOST_CLOCKS, ClockType, Noise
+from paperclock.model.definitions import MOST_CLOCKS, ClockUpdate
 from paperclock.model.epochs import AFTER_ALL_US, BEFORE_ALL_US, epoch_of
 from paperclock.model.errors import InputError
 from paperclock.model.fields import LONGEST_NAME, Dated, Model, Name, Number, Switch
@@ -94,17 +94,10 @@ class Omission(Model):
         return self
 
 
-class ClockOverride(Model):
+class ClockOverride(ClockUpdate):
     """Values that a clock has from start to end, in place of those in the journal."""
 
     name: Name
-    type: ClockType | None = None
-    """Replaces the noise levels with this type's, except those in `noise`."""
-    noise: Noise | None = None
-    tune: Switch | None = None
-    """Left out, it stays as it was, but `noise` turns it off."""
-    monitored: Switch | None = None
-    delay_ns: Number | None = None
 
 
 class Reprocessing(Model):
