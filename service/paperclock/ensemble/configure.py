@@ -63,7 +63,7 @@ def write_newcomer(record: Any, clock: Clock) -> None:
     """Fill a zeroed record."""
     write_levels(record, clock)
     initial = (clock.initial or Initial()).with_defaults()
-    record["monitored"], record["status"] = clock.monitored, MISSING
+    record["monitored"], record["status"], record["is_source"] = clock.monitored, MISSING, clock.source is not None
     record["wander"], record["octaves"]["phase_ns"], record["delay_ns"] = 1.0, np.nan, clock.delay_ns
     given = (
         ("offset", "offset_ns", initial.offset_ns, initial.offset_sigma_ns),

@@ -15,7 +15,7 @@ Method = Literal["reduced", "jones-tryon"]
 FaultPolicy = Literal["classify", "immediate"]
 ProcessNoise = Literal["integrated", "diagonal"]
 ClockType = Annotated[
-    Literal["maser", "passive-maser", "caesium", "cesium", "rubidium", "gnss"],
+    Literal["maser", "passive-maser", "caesium", "cesium", "standard-caesium", "rubidium", "ocxo", "gnss", "gpsdo"],
     BeforeValidator(lambda name: name.strip().lower() if isinstance(name, str) else name),
     AfterValidator(lambda name: "caesium" if name == "cesium" else name),
 ]
@@ -23,6 +23,13 @@ Threshold = Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1, le=1e
 # TOML has no null, so there `inf` stands for it.
 Horizon = Annotated[Positive | None, BeforeValidator(lambda days: None if days == float("inf") else days)]
 Share = Annotated[float, Field(strict=True, allow_inf_nan=False, gt=0, le=1)]
+Datasheet = Annotated[
+    dict[
+        Annotated[float, Field(allow_inf_nan=False, ge=1e-3, le=1e9)],
+        Annotated[float, Field(strict=True, allow_inf_nan=False, ge=1e-20, le=1e-6)],
+    ],
+    Field(min_length=1, max_length=32),
+]
 
 
 def _as_code(given: object) -> object:
@@ -50,11 +57,17 @@ TYPE_LEVELS = {
     "maser": Levels(0, 0.03, 0.05, 0.002),
     "passive-maser": Levels(0, 0.65, 0.77, 0.005),
     "caesium": Levels(0, 2.5, 0.06, 0),
+    "standard-caesium": Levels(0, 8, 0.15, 0),
     "rubidium": Levels(0, 6, 45, 2),
+    "ocxo": Levels(0, 3, 1500, 100),
     "gnss": Levels(5, 3, 0.01, 0),
+    "gpsdo": Levels(0.1, 20, 0.01, 0),
 }
 _UNKNOWN_LEVELS = Levels(0, 1, 0.1, 0)
-_TYPE_DRIFT_SIGMA_NS_PER_DAY2 = {"maser": 0.1, "passive-maser": 0.3, "caesium": 0.001, "rubidium": 150.0, "gnss": 0.0}
+_TYPE_DRIFT_SIGMA_NS_PER_DAY2 = {
+    "maser": 0.1, "passive-maser": 0.3, "caesium": 0.001, "standard-caesium": 0.001, "rubidium": 150.0,
+    "ocxo": 10_000.0, "gnss": 0.0, "gpsdo": 0.0,
+}  # fmt: skip
 _UNTYPED_DRIFT_AGE_DAYS = 1000
 
 
@@ -143,10 +156,14 @@ class ClockFields(Model):
 
     type: ClockType | None = None
     """A first guess at its noise levels. In a change it replaces them, except those in `noise`."""
+    adev: Datasheet | None = None
+    """Its datasheet's Allan deviations, by tau in seconds. They are a better first guess than its type."""
     tune: Switch | None = None
     """Learn its levels from the readings. True for a new clock; giving `noise` without it turns it off."""
     monitored: Switch | None = None
     """Tracked against the scale, but never pulling it: a steered output or a GNSS receiver."""
+    source: Name | None = None
+    """The outside time that this receiver or GPSDO realises, such as GPS. This implies `monitored`."""
     output: Output | None = None
     """It is steered to follow the scale. This implies `monitored`. A change replaces all of it, and null removes it."""
     delay_ns: Number | None = None
@@ -173,6 +190,12 @@ class ClockUpdate(ClockFields):
         return {name: value for name, value in fields.items() if value is not None or name not in _NULL_CHANGES_NOTHING}
 
 
+def _is_monitored_by_default(fields: dict[str, Any]) -> bool:
+    """A GPSDO is no independent clock."""
+    is_gpsdo = str(fields.get("type")).strip().lower() == "gpsdo"
+    return is_gpsdo or fields.get("output") is not None or fields.get("source") is not None
+
+
 class _Named(Model):
     name: Name
 
@@ -189,7 +212,7 @@ class Clock(ClockFields, _Named):
     def updated(self, given: dict[str, Any]) -> "Clock":
         """With the fields of a `ClockUpdate`, and what they imply."""
         implied: dict[str, Any] = {"tune": self.is_tuned and "noise" not in given}
-        implied |= {"monitored": True} if given.get("output") else {}
+        implied |= {"monitored": True} if _is_monitored_by_default(given) else {}
         implied |= {"type_levels": None} if "type" in given else {}
         noise = ({} if "type" in given else self.noise.model_dump()) | given.get("noise", {})
         return validate(Clock, self.model_dump() | implied | given | {"noise": noise}).with_defaults()
@@ -227,12 +250,20 @@ class Clock(ClockFields, _Named):
 
     @model_validator(mode="before")
     @classmethod
-    def _an_output_is_monitored(cls, fields: Any) -> Any:
-        if not isinstance(fields, dict) or fields.get("output") is None:
-            return fields
-        if fields.get("monitored") is False:
+    def _default_to_monitored(cls, fields: Any) -> Any:
+        return {"monitored": True} | fields if isinstance(fields, dict) and _is_monitored_by_default(fields) else fields
+
+    @model_validator(mode="after")
+    def _has_one_role(self) -> Self:
+        if self.output and not self.monitored:
             raise InputError("an output follows the scale, so it can't be a member: set monitored, or clear output")
-        return {"monitored": True} | fields
+        if self.source and not self.monitored:
+            raise InputError("a source clock is outside time, so it can't be a member: set monitored, or clear source")
+        if self.source and self.output:
+            raise InputError("an output follows the scale, so it can't also be a source: clear source or output")
+        if self.adev and self.tune is False and self.noise == Noise():
+            raise InputError("adev is a first guess for a tuned clock: leave tune on, or give noise, or clear adev")
+        return self
 
     @model_validator(mode="after")
     def _has_noise(self) -> Self:

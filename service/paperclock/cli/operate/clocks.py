@@ -15,7 +15,20 @@ if TYPE_CHECKING:
 
 Type = Annotated[
     str | None,
-    typer.Option("--type", metavar="TYPE", help="maser, passive-maser, caesium, rubidium or gnss: a first guess."),
+    typer.Option(
+        "--type",
+        metavar="TYPE",
+        help="A first guess: maser, passive-maser, caesium, standard-caesium, rubidium, ocxo, gnss or gpsdo.",
+    ),
+]
+Adev = Annotated[
+    str | None,
+    typer.Option(
+        metavar="POINTS", help="Its datasheet's Allan deviations by seconds, as in 1=5e-12,100=8e-13; or none."
+    ),
+]
+Source = Annotated[
+    str | None, typer.Option(metavar="NAME", help="The outside time that this receiver realises, such as GPS; or none.")
 ]
 WhitePm = Annotated[float | None, typer.Option(metavar="NS", help="White PM noise: its jitter at each epoch.")]
 WhiteFm = Annotated[
@@ -103,9 +116,10 @@ def levels(client: "Client", scale: Scale = "") -> None:
 
 
 def _as_configured(clock: dict[str, Any]) -> dict[str, Any]:
-    kept = ("name", "type", "monitored", "output", "delay_ns", "bipm_code")
+    kept = ("name", "type", "monitored", "source", "output", "delay_ns", "bipm_code")
     noise = {level: float(f"{clock[level] * clock['noise_factor']:.4g}") for level in _LEVELS}
-    return {field: clock[field] for field in kept if clock[field]} | {"noise": noise}
+    role = {"monitored": clock["monitored"]} if clock["type"] == "gpsdo" else {}
+    return {field: clock[field] for field in kept if clock.get(field)} | role | {"noise": noise}
 
 
 @remote
@@ -119,6 +133,8 @@ def add(
     client: "Client",
     clock: ClockName,
     clock_type: Type = None,
+    adev: Adev = None,
+    source: Source = None,
     white_pm_ns: WhitePm = None,
     white_fm_ns: WhiteFm = None,
     walk_fm_ns_per_day: WalkFm = None,
@@ -134,7 +150,7 @@ def add(
     """Add a clock. It needs only a name, and then learns its noise levels. The scale does not move."""
     noise = _noise(white_pm_ns, white_fm_ns, walk_fm_ns_per_day, walk_drift_ns_per_day2)
     fields = given(type=clock_type, noise=noise, monitored=monitored, delay_ns=delay_ns, bipm_code=bipm_code)
-    added = client.add_clock(scale, clock, **fields, **given(tune=tune), **_output(output))
+    added = client.add_clock(scale, clock, **fields, **given(tune=tune), **_clearable(output, adev, source))
     weight = "never has weight" if added["monitored"] else "has no weight until its offset and rate are learnt"
     print_result(added, as_json, f"Added {clock} to scale {scale}. It {weight}.")
 
@@ -144,6 +160,8 @@ def change(
     client: "Client",
     clock: ClockName,
     clock_type: Type = None,
+    adev: Adev = None,
+    source: Source = None,
     white_pm_ns: WhitePm = None,
     white_fm_ns: WhiteFm = None,
     walk_fm_ns_per_day: WalkFm = None,
@@ -170,7 +188,7 @@ def change(
         delay_ns=delay_ns,
         bipm_code=bipm_code,
     )
-    fields |= _output(output)
+    fields |= _clearable(output, adev, source)
     if not fields:
         raise InputError("nothing is changed: give a flag such as --type or --delay-ns")
     changed = client.change_clock(scale, clock, **fields, **given(epoch=as_epoch(at)))
@@ -188,10 +206,15 @@ def remove(client: "Client", clock: ClockName, scale: Scale = "", as_json: AsJso
     )
 
 
-def _output(text: str | None) -> dict[str, dict[str, object] | None]:
-    if text is None:
-        return {}
-    return {"output": None if text.lower() in ("none", "null") else parse_settings(text.split(","))}
+def _clearable(output: str | None, adev: str | None, source: str | None) -> dict[str, Any]:
+    """The flags that take `none`."""
+    fields: dict[str, Any] = {}
+    for name, text in given(output=output, adev=adev, source=source).items():
+        if text.lower() in ("none", "null"):
+            fields[name] = None
+        else:
+            fields[name] = text if name == "source" else parse_settings(text.split(","))
+    return fields
 
 
 @remote

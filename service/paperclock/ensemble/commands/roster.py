@@ -53,7 +53,8 @@ def change(state: ScaleState, name: str, wanted: ClockChange) -> ScaleState:
         write_newcomer(record, clock)
     elif clock.monitored != old.monitored:
         _change_sides(state, kalman, index)
-    if wanted.type or wanted.noise or (clock.tune, clock.levels) != (old.tune, old.levels):
+    record["is_source"] = clock.source is not None
+    if wanted.type or wanted.noise or (clock.tune, clock.levels, clock.adev) != (old.tune, old.levels, old.adev):
         write_levels(record, clock)
     if wanted.drift_sigma_ns_per_day2 and record["entered"]:
         add_variance(kalman.scale, kalman.clocks, kalman.covariance, index, DRIFT, wanted.drift_sigma_ns_per_day2**2)

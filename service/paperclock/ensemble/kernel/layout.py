@@ -56,6 +56,7 @@ SEEN = record(
     fresh=FLAG,  # this is its first reading
     pending=FLAG,  # it is a suspect, and this reading decides
     step_variance=NUMBER,  # what its own noise adds in this interval, in ns²
+    reading_ns=NUMBER,  # a monitored clock's reading against the scale, unfiltered
     residual_ns=NUMBER,  # I (4.4), against the reference
     residual_sigma_ns=NUMBER,  # from C (4.5)
     error_ns=NUMBER,  # b (4.10)

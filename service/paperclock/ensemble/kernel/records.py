@@ -116,6 +116,7 @@ CLOCK = record(
     # Its model.
     delay_ns=NUMBER,  # of its cable; already taken off the readings
     monitored=FLAG,  # tracked against the scale, and never pulling it
+    is_source=FLAG,  # it realises an outside time
     white_pm_variance=NUMBER,  # its jitter, in ns²
     white_fm_variance=NUMBER,  # σε² (2.2), in ns² a day
     walk_fm_variance=NUMBER,  # ση², in (ns/day)² a day

@@ -98,6 +98,8 @@ def write_row(kalman: Filter, row: Floats) -> None:
         cells[columns.Z] = now.first_z
         if not (clock.knows_time and (clock.had_rate or clock.time_set_us == kalman.scale[0].epoch_us)):
             cells[columns.OFFSET] = cells[columns.OFFSET_SIGMA] = np.nan
+        if clock.is_source and now.group != NOBODY:
+            cells[columns.OFFSET] = now.reading_ns
         if not clock.knows_rate:
             cells[columns.RATE] = cells[columns.RATE_SIGMA] = np.nan
         if not clock.knows_time:

@@ -17,6 +17,7 @@ def track(kalman: Filter, index: int) -> None:
     scale, clock, now, covariance = kalman.scale[0], kalman.clocks[index], kalman.seen[index], kalman.covariance
     row, cross = row_of(index), kalman.vectors[CORRECTION]
     _measure(kalman, index)
+    now.reading_ns = clock.offset_ns + now.error_ns
     if now.action == UNUSED:
         now.first_z = now.z = now.error_ns / sqrt(now.error_variance)
         now.pending = clock.suspect
