@@ -1,12 +1,8 @@
-"""Simulated instruments, written from their command sets and not from our profiles. They live on loopback or a pty."""
+"""Simulated instruments, written from their command sets and not from our profiles."""
 
-import os
 import re
-import select
-import socket
-import threading
-import tty
-from contextlib import contextmanager, suppress
+from itertools import count
+from math import ceil
 
 NS_PER_DAY = 86_400e9
 
@@ -54,12 +50,17 @@ class Stepper(Instrument):
 
 
 class Hrog(Stepper):
-    command_end, reply_end, status = b"\r", "\r\n", 0
+    """It remembers a fault in `status` until that is cleared, and `fault` is one that lasts. It does not know `ID`."""
+
+    command_end, reply_end, status, fault = b"\r", "\r\n", 0, 0
 
     def reply(self, command):
+        self.status = self.fault | (0 if command == "*CLS" else self.status)
         if found := re.fullmatch(r"FFOF (-?\d\.\d+E[-+]\d+)", command):
             return self.take(float(found[1]), 1e-18)
-        return {"ID": "HROG-5 1.0", "FFOF?": f"FFOF? {self.fraction:.11E}", "*SRE": f"SRE {self.status}"}.get(command)
+        replies = {"FFOF?": f"FFOF? {self.fraction:.11E}", "*SRE": f"SRE {self.status}", "*CLS": None}
+        self.status |= 32 * (command not in replies)
+        return replies.get(command)
 
 
 class Prs10(Stepper):
@@ -108,10 +109,19 @@ class Counter(Instrument):
 
 
 class Keysight53230(Counter):
+    def power_on(self):
+        self.measures_time, self.errors = False, []
+
+    def read_with_no_query(self):
+        self.errors.append('-420,"Query UNTERMINATED"')
+
     def reply(self, command):
         self.measures_time = command == "CONF:TINT (@1),(@2)" or (self.measures_time and command != "*RST")
+        self.errors = [] if command == "*CLS" else self.errors
+        if command == "SYST:ERR?":
+            return self.errors.pop(0) if self.errors else '+0,"No error"'
         if command != "READ?":
-            return '+0,"No error"' if command == "SYST:ERR?" else None
+            return None
         interval_s = self.interval_s()
         return (
             "+9.91000000000000E+037" if interval_s is None else f"{interval_s % 1 if self.measures_time else 1:+.14E}"
@@ -119,70 +129,42 @@ class Keysight53230(Counter):
 
 
 class Sr620(Counter):
+    """It starts as its last user left it: with an offset stored, and with trigger levels that it chooses itself."""
+
     reply_end = "\r\n"
 
+    def power_on(self):
+        self.measures_time, self.offset_s, self.automatic_levels = False, 3e-9, {"1", "2"}
+
     def reply(self, command):
-        self.measures_time |= "MODE 0" in command.split(";")
+        for part in command.split(";"):
+            self.measures_time |= part == "MODE 0"
+            self.offset_s *= part not in ("*RST", "DREL 0")
+            self.automatic_levels -= {n for n in "12" if part in ("*RST", f"TMOD {n},0")}
         if command != "STOP;AUTM0;MEAS?0" or (interval_s := self.interval_s()) is None:
             return None
+        interval_s += 1e-9 * len(self.automatic_levels) - self.offset_s
         return f"{interval_s % 1 if self.measures_time else 1:.14E}"
 
 
-def _converse(instrument, read, write, source, stopped):
-    instrument.say, heard = lambda text: write(text.encode("latin-1")), b""
-    with suppress(OSError):
-        while not stopped.is_set():
-            if select.select([source], [], [], 0.05)[0]:
-                if not (piece := read(4096)):
-                    break
-                *commands, heard = (heard + piece).split(instrument.command_end)
-                for command in commands:
-                    instrument.receive(command.decode())
-    instrument.say = lambda text: None
+class Ticc:
+    """It restarts whenever its port is opened. `late_ns` is by channel, and `lost` holds (pulse, channel)."""
 
+    def __init__(self, late_ns, silent_s=11.5, lost=()):
+        self.late_ns, self.silent_s, self.lost, self.starts = late_ns, silent_s, lost, 0
 
-@contextmanager
-def _in_a_thread(serve):
-    stopped = threading.Event()
-    thread = threading.Thread(target=serve, args=(stopped,), daemon=True)
-    thread.start()
-    try:
-        yield
-    finally:
-        stopped.set()
-        thread.join()
-
-
-@contextmanager
-def on_loopback(instrument):
-    """Gives its VISA address. `instrument.hang_up()` ends the connection, as a restart does."""
-
-    def serve(stopped):
-        while not stopped.is_set():
-            if select.select([listener], [], [], 0.05)[0]:
-                with listener.accept()[0] as connection:
-                    connection.setsockopt(socket.IPPROTO_TCP, socket.TCP_NODELAY, 1)
-                    instrument.hang_up = lambda: connection.shutdown(socket.SHUT_RDWR)
-                    _converse(instrument, connection.recv, connection.sendall, connection, stopped)
-
-    with socket.create_server(("127.0.0.1", 0)) as listener, _in_a_thread(serve):
-        yield f"TCPIP::127.0.0.1::{listener.getsockname()[1]}::SOCKET"
-
-
-@contextmanager
-def on_a_pty(instrument):
-    ours, theirs = os.openpty()
-    tty.setraw(theirs)
-
-    def serve(stopped):
-        _converse(instrument, lambda size: os.read(ours, size), lambda data: os.write(ours, data), ours, stopped)
-
-    try:
-        with _in_a_thread(serve):
-            yield f"ASRL{os.ttyname(theirs)}::INSTR"
-    finally:
-        os.close(ours)
-        os.close(theirs)
+    def lines(self, opened_s):
+        """Each line with its Unix time. Pulses come on the second, and count from the first that it prints."""
+        self.starts += 1
+        for second in range(500, 504):  # Left in the USB bridge, from when the clocks stood elsewhere.
+            yield from ((opened_s, f"{second}.25{n}000000000 ch{channel}") for n, channel in enumerate(self.late_ns))
+        yield opened_s + min(self.silent_s, 1.5), "# TAPR TICC Timestamping Counter"
+        zero_s = opened_s + self.silent_s
+        for pulse, unix_s in enumerate(count(ceil(zero_s) + 2)):
+            for channel, late_ns in sorted(self.late_ns.items(), key=lambda pair: pair[1]):
+                stamp_ps = round((unix_s - zero_s) * 1e6) * 10**6 + round(late_ns * 1000)
+                if (pulse, channel) not in self.lost:
+                    yield unix_s + 0.01, f"{stamp_ps // 10**12}.{stamp_ps % 10**12:012} ch{channel}"
 
 
 def impatient(profile):

@@ -22,8 +22,9 @@ from paperclock.simulation.clocks import simulate
 from tests.alarms.receivers import webhook
 from tests.outputs import warped
 from tests.outputs.bench import MASER, READING_NOISE_NS, rms
-from tests.outputs.instruments import Hrog, Keysight53230, on_a_pty, on_loopback
+from tests.outputs.instruments import Hrog, Keysight53230
 from tests.outputs.warped import DRIVE_WAKES, MEASURE_WAKES, NOW
+from tests.outputs.wires import on_a_pty, on_loopback
 from tests.service.fixtures import wait_for
 
 START_S, HOURS = 1_772_323_200, 100

@@ -20,7 +20,8 @@ from paperclock.operations.admin.keys import create_key
 from paperclock.simulation.clocks import simulate
 from tests.ensemble.lab import HOUR_US, grid
 from tests.outputs.bench import CAESIUM, MASER
-from tests.outputs.instruments import Caesium5071, Hrog, Prs10, impatient, on_a_pty, on_loopback
+from tests.outputs.instruments import Caesium5071, Hrog, Prs10, impatient
+from tests.outputs.wires import on_a_pty, on_loopback
 from tests.service.fixtures import serving
 
 DEVICES = {"hrog": Hrog, "prs10": Prs10, "5071a": Caesium5071}
@@ -130,7 +131,7 @@ def test_it_only_prints_until_it_is_given_apply(room):
     words = ["drive", "out", "--device", "hrog", "--address", room.address, "--once"]
     words += ["--scale", room.scale, "--url", room.served.url]
     assert "would send 'FFOF -" in CliRunner().invoke(build_app(), words, catch_exceptions=False).stdout
-    assert set(room.device.heard) == {"ID", "FFOF?"}
+    assert set(room.device.heard) == {"FFOF?"}
     assert room.events("adjustment") == []
     assert (
         "out was adjusted by -" in CliRunner().invoke(build_app(), [*words, "--apply"], catch_exceptions=False).stdout
@@ -253,6 +254,20 @@ def test_one_damaged_digit_is_not_believed_and_a_bad_status_holds(room):
     with pytest.raises(DeviceError, match="SRE 4"):
         room.run(1)
     assert room.device.fraction == setting
+
+
+def test_a_fault_from_before_the_start_is_read_before_it_is_cleared_and_a_lasting_one_holds(room):
+    room = room()
+    room.device.status = 1
+    with pytest.raises(DeviceError, match="SRE 1"):
+        room.run(4)
+    assert room.device.fraction == 0
+    room.driver.look()
+    setting, room.device.fault = room.device.fraction, 8
+    for _ in range(2):
+        with pytest.raises(DeviceError, match="SRE 8"):
+            room.run(1)
+    assert room.device.fraction == setting != 0
 
 
 def test_a_rubidium_that_restarts_gets_its_setting_back(room):

@@ -1,7 +1,8 @@
 """Profiles, and `measure` against simulated counters."""
 
 import re
-from contextlib import closing, contextmanager
+from contextlib import closing, contextmanager, suppress
+from math import floor
 from pathlib import Path
 from types import SimpleNamespace
 
@@ -9,15 +10,20 @@ import pytest
 from typer.testing import CliRunner
 
 from paperclock import Scale
+from paperclock.cli.devices import measuring
 from paperclock.cli.devices.logbook import Row, append, open_log
-from paperclock.cli.devices.measuring import Meter, read_wiring
+from paperclock.cli.devices.measuring import Meter
+from paperclock.cli.devices.wiring import read_wiring
 from paperclock.cli.main import build_app
-from paperclock.devices.counter import Listener
-from paperclock.devices.link import Link
+from paperclock.devices import exclusive
+from paperclock.devices.counter import ask_for_reading
+from paperclock.devices.link import DeviceError, Link
 from paperclock.devices.profile import CounterProfile, StepperProfile, load_profile
+from paperclock.model.epochs import SECOND_US, to_unix_us
 from paperclock.model.errors import InputError
 from tests.ensemble.lab import HOUR_US, START_US
-from tests.outputs.instruments import Instrument, Keysight53230, Sr620, impatient, on_a_pty, on_loopback
+from tests.outputs.instruments import Keysight53230, Sr620, impatient
+from tests.outputs.wires import on_a_pty, on_loopback, on_vxi11
 
 PAGE = (Path(__file__).resolve().parents[2] / "docs" / "outputs.md").read_text()
 OWN_PROFILE = re.findall(r"^```toml\n(.*?)^```", PAGE, re.M | re.S)[1]
@@ -27,8 +33,10 @@ INTERVALS_S = {"1": 12.345e-9, "2": -250.001e-9, "7": None}
 @contextmanager
 def meter_on(device, instrument, wire, clocks, switch=None):
     profile = impatient(load_profile(device, CounterProfile))
-    with wire(instrument) as address, closing(Link(profile, address)) as link:
-        yield Meter(profile, link, read_wiring(profile, "H1", clocks, switch, 0))
+    with wire(instrument) as address:
+        wiring = read_wiring(profile, [address], "H1", clocks, switch, 0)
+        with closing(Meter(profile, wiring)) as meter:
+            yield meter
 
 
 def values(rows):
@@ -72,53 +80,69 @@ def test_a_dead_channel_or_a_failed_switch_gives_no_reading_and_one_warning(swit
     assert [("had no reading" in line, "status 1" in line) for line in warnings] == [(True, False), (False, True)]
 
 
-@pytest.mark.parametrize(
-    ("lines", "clocks", "readings_ns"),
-    [
-        (
-            # It joins after A's pulse. C is ahead, and the time base gains 10 ns a second.
-            "# TAPR TICC|98765432.500000012345 chB|98765433.499999760000 chC|98765433.500000010000 chA|"
-            "98765433.500000022345 chB|98765434.499999770000 chC|\xff\x00junk|98765434.500000020000 chA|"
-            "0.000000012345 chC (chB - chA)|98765434.500000032345 chB",
-            ["B", "C"],
-            {"B": 12.345, "C": -250},
-        ),
-        ("99.100000000 chA|0.100000000 chA|1.100000000 chA|1.100000005 chB|2.100000000 chA", ["B", "C"], {"B": 5}),
-        ("1 2 3 4 5 6 7 1.100000000000 chA|1 2 3 4 5 6 7 2.100000000000 chA|2.100000005000 chB", ["B"], {"B": 5}),
-        ("0.999999990000 TI(A->B)", ["B"], {"B": -10}),
-        ("1.000000000010 chA|1.000000000020 chB|1.000000000011 chA|1.000000000021 chB", ["B"], {}),
-    ],
-    ids=["timestamps", "wrap and a dead channel", "debug", "interval", "periods are no timestamps"],
-)  # fmt: skip
-def test_a_ticc_is_read_from_the_same_pulse_to_the_picosecond(lines, clocks, readings_ns, monkeypatch):
-    ticc = Instrument()
-    monkeypatch.setattr("paperclock.cli.devices.measuring._RECONNECT_S", 0)
-    real_lines = Link.lines
-
-    def listened_to(link):
-        link.send("")  # Opening the port discards what was said before, so this tells it when to begin.
-        yield from real_lines(link)
-
-    ticc.reply = lambda command: "\r\n".join(lines.split("|"))
-    monkeypatch.setattr(Link, "lines", listened_to)
-    with meter_on("ticc", ticc, on_a_pty, clocks) as meter:
-        assert values(meter.cycle()) == readings_ns
+def test_a_53230a_on_vxi11_is_never_read_without_a_query():
+    counter = Keysight53230(lambda: 5e-9)
+    with meter_on("53230a", counter, on_vxi11, ["A"]) as meter:
+        assert [values(meter.cycle()) for _ in range(2)] == [{"A": 5}] * 2
+    assert counter.errors == []
 
 
-def test_a_ticc_line_that_is_heard_late_keeps_its_own_second(monkeypatch):
-    heard_s = {100: 5000.02, 101: 5001.02, 102: 5002.9, 103: 5004.6, 104: 5004.61}
-    clock = SimpleNamespace()
-    monkeypatch.setattr("paperclock.devices.counter.time", clock)
+def test_an_sr620_is_reset_once_and_not_in_every_cycle():
+    counter = Sr620(lambda: 5e-9)
+    with meter_on("sr620", counter, on_a_pty, ["A"]) as meter:
+        assert [values(meter.cycle()) for _ in range(2)] == [{"A": 5}] * 2
+    assert (counter.heard[0], counter.heard.count("*RST")) == ("*RST", 1)
 
-    def said():
-        for second, unix_s in heard_s.items():
-            clock.time = lambda unix_s=unix_s: unix_s
-            yield from (f"{second}.300000000 chA", f"{second}.300000005 chB")
 
-    lines = said()
-    link = SimpleNamespace(lines=lambda: (line for line in lines))
-    listener = Listener(load_profile("ticc", CounterProfile), link, "A", {"Cs": "B"})
-    assert [listener.next_pulse()[1] for _ in range(4)] == [5001, 5002, 5003, 5004]
+@pytest.mark.parametrize("pulse_late_s", [-0.3, 0, 0.3])
+@pytest.mark.parametrize(("interval_s", "seconds"), [(1, [1, 2, 3, 4]), (60, [60, 120, 180, 240])])
+def test_a_counter_is_read_at_each_multiple_of_the_interval(monkeypatch, capsys, pulse_late_s, interval_s, seconds):
+    start_s, rows = 1_772_323_200, []
+    clock = SimpleNamespace(now_s=start_s + 0.1, time=lambda: clock.now_s)
+    clock.sleep = lambda seconds: setattr(clock, "now_s", clock.now_s + seconds + 0.001)
+
+    def at_the_next_pulse():
+        clock.now_s = floor(clock.now_s - pulse_late_s) + 1 + pulse_late_s + 0.02
+        return 5e-9
+
+    def keep(log, cycle):
+        rows.extend(cycle)
+        if len(rows) == len(seconds):
+            raise KeyboardInterrupt
+
+    monkeypatch.setattr(measuring, "time", clock)
+    monkeypatch.setattr(measuring, "append", keep)
+    with meter_on("53230a", Keysight53230(at_the_next_pulse), on_loopback, ["A"]) as meter, suppress(KeyboardInterrupt):
+        meter.run(None, interval_s)
+    assert [to_unix_us(row.epoch_us) / SECOND_US - start_s for row in rows] == seconds
+    assert capsys.readouterr().err == ""
+
+
+def test_two_counters_that_are_asked_are_read_in_turn():
+    profile = load_profile("53230a", CounterProfile)
+    with on_loopback(Keysight53230(lambda: 5e-9)) as one, on_loopback(Keysight53230(lambda: 7e-9)) as two:
+        wiring = read_wiring(profile, [f"{one}=H1,A", f"{two}=H1,B"], "H1", [], None, 0)
+        with closing(Meter(profile, wiring)) as meter:
+            assert values(meter.cycle()) == {"A": 5, "B": 7}
+
+
+def test_a_serial_port_has_one_user_at_a_time():
+    profile = load_profile("sr620", CounterProfile)
+    with on_a_pty(Sr620(lambda: 5e-9)) as address, closing(Link(profile, address)) as second:
+        with closing(Link(profile, address)) as first:
+            ask_for_reading(profile, first)
+            with pytest.raises(DeviceError, match="in use by another"):
+                ask_for_reading(profile, second)
+        assert ask_for_reading(profile, second) == 5
+
+
+@pytest.mark.parametrize("platform", ["linux", "darwin"])
+def test_a_hold_is_exclusive_until_it_is_closed(platform, monkeypatch, tmp_path):
+    monkeypatch.setattr(exclusive, "sys", SimpleNamespace(platform=platform))
+    monkeypatch.setattr("tempfile.tempdir", str(tmp_path))
+    for _ in range(2):
+        with closing(exclusive.hold(str(tmp_path))), closing(exclusive.hold(str(tmp_path), "another")):
+            assert exclusive.hold(str(tmp_path)) is None
 
 
 def test_once_prints_a_cycle():
@@ -157,7 +181,25 @@ def test_the_log_keeps_odd_names_and_sheds_an_unfinished_row(tmp_path):
 )
 def test_wiring_that_cannot_work_is_refused(device, clocks, command, said):
     with pytest.raises(InputError, match=said):
-        read_wiring(load_profile(device, CounterProfile), "H1", clocks, command, 0)
+        read_wiring(load_profile(device, CounterProfile), ["one"], "H1", clocks, command, 0)
+
+
+@pytest.mark.parametrize(
+    ("device", "addresses", "clocks", "said"),
+    [
+        ("ticc", ["one"], [], "must be named"),
+        ("ticc", ["one", "two"], ["A", "B"], "must be named"),
+        ("ticc", ["one=H1,A"], ["A"], "one way only"),
+        ("ticc", ["one=H1,A", "two=B,C"], [], "two lacks the reference"),
+        ("ticc", ["one=H1,A", "two=H1,A"], [], "only the reference may"),
+        ("ticc", ["one=H1,A", "one=H1,B"], [], "one --address"),
+        ("ticc", ["one=H1,-"], [], "only the reference:"),
+        ("sr620", ["one=A,H1"], [], "start input"),
+    ],
+)
+def test_counters_that_cannot_be_joined_are_refused(device, addresses, clocks, said):
+    with pytest.raises(InputError, match=said):
+        read_wiring(load_profile(device, CounterProfile), addresses, "H1", clocks, None, 0)
 
 
 @pytest.mark.parametrize(

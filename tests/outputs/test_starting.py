@@ -9,9 +9,10 @@ from contextlib import ExitStack, contextmanager
 import pytest
 
 from tests.formats.test_import import nobody_serving
-from tests.outputs.instruments import Hrog, Keysight53230, on_loopback
+from tests.outputs.instruments import Hrog, Keysight53230
 from tests.outputs.test_drive import Room
 from tests.outputs.test_measure import PAGE
+from tests.outputs.wires import on_loopback
 from tests.service.fixtures import serving, wait_for
 
 PAPERCLOCK = sys.executable, "-m", "paperclock"

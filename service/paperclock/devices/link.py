@@ -1,11 +1,14 @@
 """A line to one instrument. After any trouble it is closed, and opened and set up again when it is next used."""
 
+import errno
+import os
 import re
 import time
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from typing import Any
 
+from paperclock.devices.exclusive import Hold, hold
 from paperclock.devices.profile import Profile, Question
 from paperclock.model.errors import InputError, PaperclockError
 
@@ -29,22 +32,29 @@ class Link:
         except (ImportError, ValueError):
             raise InputError('instruments need PyVISA: install it with `pip install ".[devices]"`') from None
         try:
-            pyvisa.rname.parse_resource_name(address)
+            parsed: Any = pyvisa.rname.parse_resource_name(address)
         except ValueError:
             cure = "write it like TCPIP::HOST::5025::SOCKET or ASRL/dev/ttyUSB0::INSTR"
             raise InputError(f"{address[:80]!r} is not a VISA address: {cure}") from None
-        self._profile, self._address, self._set_up = profile, address, set_up
+        self._profile, self.address, self._set_up = profile, address, set_up
+        self._serial_port: str | None = parsed.board if parsed.interface_type == "ASRL" else None
+        # VXI-11, HiSLIP, USB and GPIB carry messages, and to them a read with no query before it is an error.
+        self._is_stream = self._serial_port is not None or parsed.resource_class == "SOCKET"
         self._port: Any = None
+        self._hold: Hold | None = None
 
     def close(self) -> None:
         port, self._port = self._port, None
         if port is not None:
             with suppress(Exception):
                 port.close()
+        held, self._hold = self._hold, None
+        if held is not None:
+            held.close()
 
     def failure(self, what: str) -> DeviceError:
         self.close()
-        return DeviceError(f"{self._profile.name} at {self._address} {what}")
+        return DeviceError(f"{self._profile.name} at {self.address} {what}")
 
     def send(self, command: str) -> None:
         self._open()
@@ -54,7 +64,7 @@ class Link:
     def ask(self, question: Question) -> re.Match[str]:
         self._open()
         # A late reply to an earlier question must not pass for this one's.
-        for _ in range(_MOST_LINES_UNASKED):
+        for _ in range(_MOST_LINES_UNASKED if self._is_stream else 0):
             if self._line(_GLANCE_MS / 1000) is None:
                 break
         self.send(question.ask)
@@ -80,15 +90,20 @@ class Link:
         from pyvisa import constants
 
         line = self._profile.line
+        if self._serial_port is not None:
+            # Two readers of a port each get some of its bytes, and what is left of a number is still a number.
+            self._hold = hold("port", os.path.realpath(self._serial_port))
+            if self._hold is None:
+                raise self.failure("is in use by another `paperclock` command: stop that first")
         with self._guarded():
-            self._port = self._manager.open_resource(self._address, open_timeout=round(1000 * line.timeout_s))
+            self._port = self._manager.open_resource(self.address, open_timeout=round(1000 * line.timeout_s))
             self._port.read_termination, self._port.timeout = line.reply_end, 1000 * line.timeout_s
-            if self._port.interface_type == constants.InterfaceType.asrl:
+            if self._serial_port is not None:
                 self._port.baud_rate = line.baud_rate
                 self._port.flow_control = (
                     constants.ControlFlow.xon_xoff if line.xon_xoff else constants.ControlFlow.none
                 )
-        for command in self._profile.setup if self._set_up else ():
+        for command in (*self._profile.reset, *self._profile.setup) if self._set_up else ():
             self.send(command)
         if self._profile.check:
             self.ask(self._profile.check)
@@ -119,4 +134,6 @@ class Link:
             yield
         except Exception as error:  # PyVISA's back ends raise many kinds, plain Exception among them.
             cause = " ".join(str(error).split())[:200] or type(error).__name__
-            raise self.failure(f"can't be reached ({cause}): check its cable and its address") from None
+            is_denied = getattr(error, "errno", None) == errno.EACCES
+            cure = "join the port's group, usually dialout" if is_denied else "check its cable and its address"
+            raise self.failure(f"can't be reached ({cause}): {cure}") from None

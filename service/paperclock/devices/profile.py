@@ -59,8 +59,10 @@ class Question(Model):
 class Profile(Model):
     name: Text
     line: Line = Line()
-    setup: list[Command] = []  # noqa: RUF012
+    reset: list[Command] = []  # noqa: RUF012
     """Sent on connecting, and again after any trouble."""
+    setup: list[Command] = []  # noqa: RUF012
+    """Sent after the reset."""
     check: Question | None = None
     """Asked after the setup."""
     hint: Text | None = None
@@ -68,7 +70,7 @@ class Profile(Model):
 
     def commands(self) -> list[str]:
         questions = (value.ask for value in vars(self).values() if isinstance(value, Question))
-        return [*self.setup, *questions]
+        return [*self.reset, *self.setup, *questions]
 
     @model_validator(mode="after")
     def _sends_nothing_forbidden(self) -> Self:
@@ -84,7 +86,9 @@ class StepperProfile(Profile):
     """With `{value}` for the setting, which may have a Python format, as in `{value:.6E}`."""
     read: Question
     status: Question | None = None
-    """Asked before each change, which is not made unless the reply matches."""
+    """Asked before each change, which is not made unless the reply matches, with nothing in any `(?P<fault>...)`."""
+    clear: Command | None = None
+    """Sent once a fault has been read, to a device that remembers its faults."""
     unit: Annotated[float, Field(strict=True, ge=-1, le=1)] = 1.0
     """The fractional frequency that a value of 1 gives; negative if a larger value slows the output."""
     step: Fraction
@@ -92,7 +96,7 @@ class StepperProfile(Profile):
     """The largest fractional frequency, of either sign."""
 
     def commands(self) -> list[str]:
-        return [*super().commands(), self.set]
+        return [*super().commands(), self.set, *filter(None, [self.clear])]
 
     @model_validator(mode="after")
     def _can_be_set_and_read(self) -> Self:

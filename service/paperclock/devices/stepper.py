@@ -35,8 +35,11 @@ class Stepper:
         return setting_ns_per_day
 
     def check_status(self) -> None:
-        if self.profile.status:
-            self.link.ask(self.profile.status)
+        """A fault is cleared only once it has been read, so that one which has passed holds only one change."""
+        if self.profile.status and (found := self.link.ask(self.profile.status)).groupdict().get("fault"):
+            if self.profile.clear:
+                self.link.send(self.profile.clear)
+            raise self.link.failure(f"reports the fault {found[0][:60]!r}: look that up in its manual")
 
     def command_for(self, setting_ns_per_day: float) -> str:
         return self.profile.set.format(value=setting_ns_per_day / NS_PER_DAY / self.profile.unit)

@@ -10,7 +10,6 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from paperclock.cli.devices.drive import Address
 from paperclock.cli.files.import_files import ClockType, Config
 from paperclock.cli.support.connection import DEFAULT_URL, Key, Url
 from paperclock.cli.support.terminal import warn
@@ -30,18 +29,26 @@ def register(app: typer.Typer) -> None:
 
 def measure(
     device: Annotated[str, typer.Option(metavar="NAME", help="53230a, sr620, ticc, or a profile's path.")],
-    address: Address,
+    addresses: Annotated[
+        list[str],
+        typer.Option(
+            "--address",
+            metavar="VISA[=A,B]",
+            help="Such as TCPIP::HOST::5025::SOCKET or ASRL/dev/ttyACM0::INSTR. For several counters, repeat it, "
+            "and in place of --clock name each one's channels in order, as in ASRL/dev/ttyACM0::INSTR=H1,Rb1.",
+        ),
+    ],
     reference: Annotated[
         str, typer.Option(metavar=_NAMED, help="The clock on the start input, or on a TICC's channel A.")
     ],
     clocks: Annotated[
-        list[str],
+        list[str] | None,
         typer.Option(
             "--clock",
             metavar=_NAMED,
             help="A clock on the stop input; may be repeated. Channels count from 1, or from B on a TICC.",
         ),
-    ],
+    ] = None,
     log: Annotated[Path | None, typer.Option(metavar="FILE", help="The log to append to, and to send from.")] = None,
     interval_s: Annotated[
         int,
@@ -68,17 +75,17 @@ def measure(
     No real instrument has been tried: check yours first, with --once.
     """
     from paperclock.cli.devices.logbook import open_log, write_rows
-    from paperclock.cli.devices.measuring import Meter, read_wiring
+    from paperclock.cli.devices.measuring import Meter
+    from paperclock.cli.devices.wiring import read_wiring
     from paperclock.cli.files.importing.target import Target
     from paperclock.cli.support.leap_seconds import leap_seconds_of
     from paperclock.client import Client
-    from paperclock.devices.link import DeviceError, Link
+    from paperclock.devices.link import DeviceError
     from paperclock.devices.profile import CounterProfile, load_profile
 
     profile = load_profile(device, CounterProfile)
-    wiring = read_wiring(profile, reference, clocks, switch, settle_s)
-    with closing(Link(profile, address)) as link, suppress(KeyboardInterrupt):
-        meter = Meter(profile, link, wiring)
+    wiring = read_wiring(profile, addresses, reference, clocks or [], switch, settle_s)
+    with closing(Meter(profile, wiring)) as meter, suppress(KeyboardInterrupt):
         if once:
             if not (rows := meter.cycle()):
                 raise DeviceError("there is no reading: see the warnings above")
@@ -91,7 +98,7 @@ def measure(
             return meter.run(log, interval_s)
         with Client(url, key, retry_for_s=0) as client, leap_seconds_of(url, key):
             target = Target(client, scale, config, clock_type)
-            if profile.read and len(wiring.channels) > 1:
+            if profile.read and len(wiring.clocks) > 1:
                 # The log would show the cycle only after three, too late for the scale's first epochs.
                 target.known_cycle_s = interval_s
             _log_and_send(meter, log, interval_s, target)
