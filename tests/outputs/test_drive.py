@@ -35,10 +35,10 @@ class KilledError(Exception):
 class Room:
     """Three masers, and a source that is steered through a simulated device. The server's clock is the room's."""
 
-    def __init__(self, served, stack, device, source=MASER, start=(3, 2, 0.1), wire=on_loopback):
+    def __init__(self, served, stack, device, source=MASER, start=(3, 2, 0.1), wire=on_loopback, **limits):
         self.served, self.client, self._stack, self.scale = served, served.client, stack, f"lab{next(_numbers)}"
         clocks = [Clock(name=f"H{k}", noise=MASER) for k in (1, 2, 3)]
-        clocks.append(Clock(name="out", noise=source, output={"tolerance_ns": 5}))
+        clocks.append(Clock(name="out", noise=source, output={"tolerance_ns": 5, **limits}))
         self.lab = simulate(
             clocks, grid(100), 3, reading_noise_ns=0.02, starts=np.array([(0, 0, 0)] * 3 + [start], float)
         )
@@ -79,6 +79,9 @@ class Room:
         """Every change that the device made is declared, once."""
         declared = first_setting_ns_per_day + sum(event["size_ns_per_day"] for event in self.events("adjustment"))
         assert declared == pytest.approx(self.device.setting_ns_per_day, abs=1e-6)
+
+    def reasons(self):
+        return [reason["kind"] for reason in self.client.health(self.scale)["reasons"]]
 
     def off_scale_ns(self):
         return self.client.clock(self.scale, "out")["offset_ns"]
@@ -305,7 +308,7 @@ def test_a_key_that_cannot_declare_is_refused_before_anything_is_set(sqlite_serv
 
 def test_health_warns_when_a_drive_that_kept_running_is_gone(room):
     def is_missed():
-        return "output_not_driven" in [reason["kind"] for reason in room.client.health(room.scale)["reasons"]]
+        return "output_not_driven" in room.reasons()
 
     # A device so coarse that its setting never changes: only the confirmations show that `drive` is alive.
     room = room("prs10", start=(0, 0, 0))

@@ -4,7 +4,10 @@ Nothing is stored here. The device and the service each hold an absolute setting
 the two, so a run that was killed between setting and declaring is completed by the next.
 """
 
+import re
 import time
+from contextlib import suppress
+from math import inf
 
 from paperclock.cli.devices.notices import Notices
 from paperclock.cli.support.terminal import printable, warn
@@ -13,7 +16,7 @@ from paperclock.devices.link import DeviceError
 from paperclock.devices.response import ResponseCheck
 from paperclock.devices.stepper import Stepper
 from paperclock.model.answers import Json
-from paperclock.model.epochs import BEFORE_ALL_US, SECOND_US, format_epoch, parse_epoch
+from paperclock.model.epochs import BEFORE_ALL_US, DAY_S, SECOND_US, format_epoch, parse_epoch
 from paperclock.model.errors import ConflictError, InputError, PaperclockError, UnavailableError
 
 _LOOKS_AN_INTERVAL = 10
@@ -22,6 +25,8 @@ _CONFIRM_AFTER, _MISSED_AFTER = 1.5, 3.0
 """In intervals since the last declaration: when an unchanged setting is declared again, and when health warns."""
 _SHORTEST_INTERVAL_S = 600.0
 """For those two, so that a restart raises no alarm."""
+_MOST_FAILURES = 3
+"""In a day: how often a device may lose its setting, or not take one."""
 
 
 class RunawayError(Exception):
@@ -34,6 +39,9 @@ class Driver:
         self._response, self._notices = ResponseCheck(), Notices()
         # What the device had when it was last read.
         self._setting: float | None = None
+        # What it should have: the last setting sent, or else one that it had at two looks. No other is put back.
+        self._kept: float | None = None
+        self._failures_s: list[float] = []
         # When a setting was sent that has not been read back yet.
         self._sent_us: int | None = None
         # A declaration that the service has yet to take.
@@ -86,7 +94,8 @@ class Driver:
             self._declare()
             advice, asked_s = self._advice(), time.monotonic()
         if advice["due"] and (fault := self._response.fault(advice)):
-            self._give_up(fault)
+            # The changes that it did not follow only did harm, so they are taken back.
+            self._give_up(fault, self._response.safe_setting_ns_per_day)
         if advice["due"] and self._has_rested(advice) and not self._stepper.is_same(setting, self._wanted(advice)):
             self._steer(advice, asked_s)
         if self.keeps_running and parse_epoch(advice["now"]) >= self._confirm_us:
@@ -103,24 +112,43 @@ class Driver:
         advice = self._client.output_advice(self._scale, self._clock, self._stepper.step_ns_per_day)
         self._has_been_advised, self._interval_s = True, max(advice["interval_s"], _SHORTEST_INTERVAL_S)
         self.pause_s = min(max(advice["interval_s"] / _LOOKS_AN_INTERVAL, _PAUSES_S[0]), _PAUSES_S[1])
+        self._stepper.max_setting_ns_per_day = advice["max_setting_ns_per_day"] or inf
+        self._stepper.max_change_ns_per_day = advice["max_change_ns_per_day"] or inf
         return advice
 
     def _read_device(self, advice: Json | None) -> float:
-        """Its setting. One that has changed by itself, as at a restart, is put back."""
-        stepper, before = self._stepper, self._setting
-        setting = stepper.read()
-        declared = advice is not None and stepper.is_same(setting, advice["declared_setting_ns_per_day"])
-        if not self._apply or before is None or stepper.is_same(setting, before):
+        """Its setting. One that has changed by itself, as at a restart or by a damaged command, is put back."""
+        stepper, before, is_known = self._stepper, self._setting, advice and advice["setting_is_known"]
+        declared = advice["declared_setting_ns_per_day"] if advice and is_known and not self._owed else None
+        setting = stepper.read(before, self._kept, declared)
+        if not self._apply or stepper.took(setting, self._kept):
             pass
-        elif self._sent_us is not None:
+        elif stepper.is_same(setting, before):
+            self._kept = setting if self._kept is None else self._kept
+        elif stepper.is_same(setting, declared):
+            self._kept = None  # Someone has set it, and said so.
+        else:
+            if self._kept is not None:
+                self._count_failure(f"keeps losing its setting (this time it had {setting:+.10g} ns/day)")
+                warn(f"the device's setting went from {self._kept:+.10g} to {setting:+.10g} ns/day; putting it back")
+                if self._sent_us is None:
+                    self._owed = {"found": True, "reason": "its device had lost its setting"}
+                stepper.write(self._kept, again=True)
+                setting = stepper.read(self._kept)
+            if not stepper.took(setting, self._kept):
+                stepper.check_limit(setting, "the device's setting")
+        if self._sent_us is not None and not stepper.is_same(setting, before):
             self._owed = {"epoch": format_epoch(self._sent_us), "reason": "as advised"}
-        elif self._owed or not declared:
-            warn(f"the device's setting went from {before:+.10g} to {setting:+.10g} ns/day; putting it back")
-            self._owed = {"found": True, "reason": "its device had lost its setting"}
-            stepper.write(before)
-            setting = stepper.read()
         self._setting, self._sent_us = setting, None
         return setting
+
+    def _count_failure(self, fault: str) -> None:
+        now_s = time.monotonic()
+        within_s = max(DAY_S, 2 * _MOST_FAILURES * self._interval_s)
+        self._failures_s = [at_s for at_s in self._failures_s if now_s - at_s < within_s] + [now_s]
+        if len(self._failures_s) > _MOST_FAILURES:
+            hint = self._stepper.profile.hint or "check its power, and that nothing else sets it"
+            self._give_up(f"has a device that {fault}: {hint}")
 
     def _declare(self) -> None:
         assert self._owed is not None
@@ -153,8 +181,9 @@ class Driver:
         at_end = wanted != advice["setting_ns_per_day"]
         self._notices.say("range", "the advice is beyond the device's range: retune the source" if at_end else None)
         stepper.check_status()
-        self._sent_us = at_us = parse_epoch(advice["now"]) + round((time.monotonic() - asked_s) * SECOND_US)
+        at_us = parse_epoch(advice["now"]) + round((time.monotonic() - asked_s) * SECOND_US)
         stepper.write(wanted)
+        self._kept, self._sent_us = wanted, at_us
         setting = self._read_device(advice)
         if self._owed:
             self._response.changed(advice, at_us, setting)
@@ -162,21 +191,29 @@ class Driver:
         else:
             self._rest(advice)
         missed = None
-        if abs(setting - wanted) > 0.99 * stepper.step_ns_per_day:
+        if not stepper.took(setting, wanted):
+            self._count_failure("does not take its settings")
             hint = stepper.profile.hint or "check it"
             missed = f"the device does not accept its settings, so the setting that it reports is declared: {hint}"
             stepper.link.close()  # It may have restarted, and need its setup.
         self._notices.say("missed", missed, "the device accepts its settings again")
 
-    def _give_up(self, fault: str) -> None:
-        """The changes that it did not follow only did harm, so they are taken back."""
+    def _give_up(self, fault: str, back_to_ns_per_day: float | None = None) -> None:
+        reason = f"steering has stopped, since it {re.split('[(:]', fault)[0].strip()}"
         try:
-            self._stepper.write(self._response.safe_setting_ns_per_day)
-            self._setting = self._stepper.read()
-            self._owed = {"found": True, "reason": f"steering has stopped, since it {fault.partition(' (')[0]}"}
+            if back_to_ns_per_day is not None:
+                self._stepper.write(back_to_ns_per_day, again=True)
+            self._setting = self._stepper.read(back_to_ns_per_day)
+            self._stepper.check_limit(self._setting, "the device's setting")
+            self._owed = {"found": True, "reason": reason}
             self._declare()
         except PaperclockError as error:
-            warn(f"the earlier setting may not have been put back: {error}")
+            warn(f"the device may not have the setting that is declared: {error}")
+        # A promise that is broken at once, so that health warns now. Failing this, it warns when the last one runs out.
+        with suppress(PaperclockError):
+            advice = self._advice()
+            last = {"setting_ns_per_day": advice["declared_setting_ns_per_day"], "epoch": advice["now"]}
+            self._client.adjust_clock(self._scale, self._clock, **last, next_within_s=1, reason=reason)
         raise RunawayError(f"stopped, since {self._clock} {fault}")
 
     def _only_print(self, advice: Json, setting: float) -> None:

@@ -64,6 +64,8 @@ class OutputAdvice:
     """The uncertainty of the offset that is predicted for one interval later."""
     interval_s: float
     time_constant_s: float
+    max_setting_ns_per_day: float | None
+    max_change_ns_per_day: float | None
 
 
 def advise(state: ScaleState, name: str, now_us: int, resolution_ns_per_day: float | None = None) -> OutputAdvice:
@@ -122,6 +124,8 @@ def advise(state: ScaleState, name: str, now_us: int, resolution_ns_per_day: flo
         prediction_sigma_ns=_if_known(sigma_ns),
         interval_s=interval_s,
         time_constant_s=time_constant_s,
+        max_setting_ns_per_day=output.max_setting_ns_per_day,
+        max_change_ns_per_day=output.max_change_ns_per_day,
     )
 
 
