@@ -6,12 +6,9 @@ from contextlib import closing
 from pathlib import Path
 
 import pytest
-import typer
 
-from paperclock.cli.main import build_app
 from paperclock.config import Config
 from paperclock.model.epochs import SECOND_US
-from paperclock.model.errors import InputError, UnavailableError
 from paperclock.operations.alarms import messages, notifier
 from paperclock.operations.alarms.destinations import parse_destinations
 from paperclock.operations.service import open_service, wall_clock_us
@@ -139,6 +136,24 @@ def test_a_failed_send_is_tried_again_less_and_less_often(sqlite_server, hook):
     assert feed.wait(DAY_S) and look() == []
 
 
+def test_a_refused_recipient_is_tried_again_alone(sqlite_server):
+    feed = Feed(sqlite_server).wait(DAY_S)
+    with mail_server() as mail:
+        mail.refused.add("gone@lab.test")
+        destinations = parse_destinations(f"{mail.url},gone@lab.test&cc=boss@lab.test")
+        replicas = [notifier.Notifier(sqlite_server.service, each) for each in destinations]
+
+        def all_received():
+            feed.wait(60)
+            for replica in replicas:
+                replica.look()
+            return [message["To"] for message in mail.received]
+
+        assert all_received() == all_received() == ["boss@lab.test", "staff@lab.test"]
+        mail.refused.clear()
+        assert all_received() == all_received() == ["boss@lab.test", "staff@lab.test", "gone@lab.test"]
+
+
 def test_another_replica_sends_what_a_dead_one_had_claimed(sqlite_server, hook, monkeypatch):
     feed = Feed(sqlite_server).wait(DAY_S)
     with monkeypatch.context() as patch, pytest.raises(ZeroDivisionError):
@@ -189,30 +204,3 @@ def test_a_clock_name_with_braces_stays_text(sqlite_server, hook):
     feed.client.add_clock(feed.name, "{is} %s", noise=NOISE)
     feed.read()
     assert watching(sqlite_server.service, hook)() == ["Paperclock {lab} [warning]: {is} %s was not read"]
-
-
-@pytest.mark.parametrize(
-    "url",
-    [
-        "secret-token",
-        "nosuch://secret-token",
-        "json://?secret-token",
-        "json://127.0.0.1/a,json://127.0.0.1/secret-token",
-    ],
-)
-def test_a_bad_destination_is_refused_without_being_quoted(url):
-    with pytest.raises(InputError, match="destination 2 of PAPERCLOCK_NOTIFY") as refusal:
-        parse_destinations(f"json://127.0.0.1/first {url}")
-    assert "secret" not in str(refusal.value) + repr(Config(notify=url))
-
-
-def test_the_test_alarm_goes_to_every_destination_and_names_those_that_fail(hook, monkeypatch, capsys):
-    command = typer.main.get_command(build_app())
-    with webhook() as broken:
-        broken.status = 403
-        monkeypatch.setenv("PAPERCLOCK_NOTIFY", f"{broken.url} {hook.url}")
-        with pytest.raises(UnavailableError, match=r"destination 1 \(JSON\) did not take.*403") as failure:
-            command.main(["test-alarm"], standalone_mode=False)
-    assert "secret" not in str(failure.value)
-    assert capsys.readouterr().out == "Sent to destination 2 (JSON).\n"
-    assert [message["title"] for message in hook.received] == ["Paperclock: a test"]

@@ -13,7 +13,12 @@ _TYPES = {"good": "success", "warning": "warning", "bad": "failure"}
 _FORMS = (
     "write it like mailtos://USER:PASSWORD@HOST?to=ADDRESS, or for a webhook, json://HOST/PATH or jsons://HOST/PATH"
 )
+_ESCAPING = (
+    "in a user name or a password, write : as %3A, % as %25, # as %23, $ as %24, @ as %40, / as %2F and ? as %3F"
+)
 LONGEST_SEND_S = 60
+_PATIENCE_S = 25.0
+"""To connect, and again for the answer. A receiver that is given up on may still take the message, and get it twice."""
 
 
 class Message(NamedTuple):
@@ -29,6 +34,7 @@ class Destination:
     key: str
     """The same in every replica, and too short to check a guessed password against."""
     _apprise: Any = field(repr=False)
+    _hint: str | None = None
 
     def send(self, message: Message) -> None:
         """Raises UnavailableError unless the other end took it."""
@@ -38,26 +44,72 @@ class Destination:
         )
         if not result:
             cause = " ".join(dict.fromkeys(entry.message for entry in result.logs())) or "no answer"
-            raise UnavailableError(f"{self.name} did not take the message ({cause[:300].rstrip('.')})")
+            hint = "give the URL that it redirects to" if re.search(r"error=30\d", cause) else self._hint
+            cause = "; ".join(filter(None, [cause[:300].rstrip("."), hint]))
+            raise UnavailableError(f"{self.name} did not take the message ({cause})")
 
 
 def parse_destinations(urls: str) -> list[Destination]:
     """From the URLs of PAPERCLOCK_NOTIFY, which spaces keep apart."""
-    return [_destination(number, url) for number, url in enumerate(dict.fromkeys(urls.split()), 1)]
+    return [each for number, url in enumerate(dict.fromkeys(urls.split()), 1) for each in _destinations(number, url)]
 
 
-def _destination(number: int, url: str) -> Destination:
+def _destinations(number: int, url: str) -> list[Destination]:
+    """Each recipient of a mail is one, so that a retry goes only to the one that was refused."""
+    from apprise.plugins.email import NotifyEmail
+
+    apprise = _apprise(number, url)
+    plugin = apprise[0]
+    name, hint = (
+        f"destination {number} ({plugin.service_name})",
+        f"if it refuses the login: {_ESCAPING}" if plugin.password else None,
+    )
+    is_mail = isinstance(plugin, NotifyEmail)
+    copies = [(False, address) for address in sorted(plugin.cc | plugin.bcc)] if is_mail else []
+    recipients = {address: (person, address) for person, address in (*copies, *plugin.targets)} if is_mail else {}
+    if len(recipients) < 2:
+        return [Destination(name, _key(url), apprise, hint)]
+    destinations = []
+    for address, recipient in recipients.items():
+        own = _apprise(number, url)
+        own[0].targets, own[0].cc, own[0].bcc = [recipient], set(), set()
+        destinations.append(Destination(f"{name} for {address}", _key(f"{url} {address}"), own, hint))
+    return destinations
+
+
+def _key(text: str) -> str:
+    return hashlib.sha256(text.encode()).hexdigest()[:8]
+
+
+def _apprise(number: int, url: str) -> Any:
     from apprise import Apprise, AppriseAsset
 
+    which = f"destination {number} of PAPERCLOCK_NOTIFY"
+    if _is_cut_at_its_password(url):
+        raise InputError(f"{which} has a user name or a password that is read only in part: {_ESCAPING}")
     # Its own lines may quote a URL. What went wrong in a send is in the result.
     own_log = logging.getLogger("apprise")
     own_log.propagate, own_log.handlers = False, [logging.NullHandler()]
     no_images: dict[str, Any] = {"image_url_mask": "", "image_url_logo": "", "image_path_mask": ""}
-    apprise = Apprise(asset=AppriseAsset(app_id="Paperclock", app_desc="Paperclock", app_url="", **no_images))
+    # A redirect turns the POST into a GET with no message, and a login page would then pass for delivery.
+    asset = AppriseAsset(app_id="Paperclock", app_desc="Paperclock", app_url="", http_redirects=False, **no_images)
+    apprise = Apprise(asset=asset)
     if not apprise.add(url):
         scheme = f" ({found[0]}...)" if (found := re.match(r"\w{1,20}://", url)) else ""
-        raise InputError(f"destination {number} of PAPERCLOCK_NOTIFY{scheme} is not a URL that Apprise knows: {_FORMS}")
+        raise InputError(f"{which}{scheme} is not a URL that Apprise knows: {_FORMS}")
     if len(apprise) > 1:
-        raise InputError(f"destination {number} of PAPERCLOCK_NOTIFY holds several URLs: put spaces between them")
-    key = hashlib.sha256(url.encode()).hexdigest()[:8]
-    return Destination(f"destination {number} ({apprise[0].service_name})", key, apprise)
+        raise InputError(f"{which} holds several URLs: put spaces between them")
+    for parameter, setting in (("cto", "socket_connect_timeout"), ("rto", "socket_read_timeout")):
+        if not re.search(f"[?&;]{parameter}=", url, re.I):
+            setattr(apprise[0], setting, _PATIENCE_S)
+    return apprise
+
+
+def _is_cut_at_its_password(url: str) -> bool:
+    """Apprise would take a piece of the password for all of it, or for the host. Other schemes have other forms."""
+    if not (found := re.match(r"(?:mailto|json|form|xml)s?://([^/?#]*)(.*)", url, re.I)):
+        return False
+    login, at, host = found[1].rpartition("@")
+    if at:
+        return "@" in login or login.count(":") > 1
+    return "@" in found[2] and bool(re.search(r":(?!\d+$)[^\]]*$", host))
