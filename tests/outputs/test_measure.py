@@ -188,7 +188,7 @@ def test_wiring_that_cannot_work_is_refused(device, clocks, command, said):
     ("device", "addresses", "clocks", "said"),
     [
         ("ticc", ["one"], [], "must be named"),
-        ("ticc", ["one", "two"], ["A", "B"], "must be named"),
+        ("ticc", ["one=H1,A", "two"], [], "must be named"),
         ("ticc", ["one=H1,A"], ["A"], "one way only"),
         ("ticc", ["one=H1,A", "two=B,C"], [], "two lacks the reference"),
         ("ticc", ["one=H1,A", "two=H1,A"], [], "only the reference may"),

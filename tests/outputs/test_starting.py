@@ -5,6 +5,7 @@ import shlex
 import subprocess
 import sys
 from contextlib import ExitStack, contextmanager
+from datetime import UTC, datetime, timedelta
 
 import pytest
 
@@ -68,6 +69,33 @@ def test_the_manuals_commands_give_the_output_no_weight(measure, sqlite_server, 
     assert measure()["cycle_s"] == 3600
     output = sqlite_server.client.clock("lab", "UTC(lab)")
     assert (output["monitored"], output["weight"]) == (True, 0)
+
+
+def test_measure_holds_its_rows_while_the_scale_is_archived_or_blocked(sqlite_server, tmp_path):
+    client, log = sqlite_server.client, tmp_path / "lab.csv"
+    client.create_scale("lab", clocks=[{"name": name, "type": "maser"} for name in ("H1", "H2")], max_ahead_s=3600)
+    client.archive_scale("lab")
+
+    def logged():
+        return [line.split(",")[0] for line in log.read_text().splitlines()[1:]]
+
+    def wait_until_all_is_stored():
+        rows = logged()
+        wait_for(lambda: [row["epoch"] for row in client.history("lab", clock="H2")][: len(rows)] == rows)
+
+    with on_loopback(Keysight53230(lambda: 5e-9)) as address:
+        words = ["measure", "--device", "53230a", "--address", address, "--reference", "H1", "--clock", "H2"]
+        words += ["--interval", "1", "--log", "lab.csv", "--scale", "lab", "--url", sqlite_server.url]
+        with running(tmp_path, *words) as said:
+            wait_for(lambda: re.search("archived.*the readings are kept", said()) and len(logged()) > 1)
+            client.restore_scale("lab")
+            wait_until_all_is_stored()
+            wait_for(lambda: "takes readings again" in said())
+            epoch = (datetime.now(UTC) + timedelta(minutes=10)).isoformat()
+            client.add_reading("lab", {"epoch": epoch, "reference": "H1", "differences_ns": {"H2": 5.0}})
+            wait_for(lambda: said().count("the readings are kept") == 2)
+            client.retract("lab", last=1)
+            wait_until_all_is_stored()
 
 
 @pytest.mark.parametrize("names_the_scale", [False, True])

@@ -5,6 +5,7 @@ import shutil
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from paperclock.cli.support.terminal import warn
 from paperclock.devices.profile import CounterProfile
 from paperclock.formats.options import ReadOptions
 from paperclock.model.errors import InputError
@@ -43,11 +44,14 @@ def read_wiring(
     switch: str | None,
     settle_s: float,
 ) -> Wiring:
-    if clocks and len(addresses) == 1 and "=" not in addresses[0]:
+    if clocks and not any("=" in address for address in addresses):
+        if len(addresses) > 1:
+            # Not refused, since scripts written for 0.2.0 may override one --address with another.
+            warn("with --clock, only the last --address is read: for several, write each as ADDRESS=NAME,NAME")
         named = [_split(text) for text in (reference, *clocks)]
         reference = named[0][0]
         pairs = [(name, channel or _channel(profile, number)) for number, (name, channel) in enumerate(named)]
-        counters = [_counter(profile, addresses[0], reference, pairs)]
+        counters = [_counter(profile, addresses[-1], reference, pairs)]
     elif not clocks and all("=" in address for address in addresses):
         counters = [_named_counter(profile, *_split(address), reference) for address in addresses]
     else:
