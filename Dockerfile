@@ -1,6 +1,6 @@
 FROM python:3.11-slim
 
-RUN useradd --uid 10001 --user-group --no-create-home --shell /usr/sbin/nologin paperclock \
+RUN useradd --uid 10001 --user-group --groups dialout --no-create-home --shell /usr/sbin/nologin paperclock \
     && install -d -o paperclock -g paperclock -m 700 /data /var/cache/paperclock
 
 COPY pyproject.toml README.md /src/
@@ -13,7 +13,8 @@ ENV PAPERCLOCK_HOST=0.0.0.0 \
     PAPERCLOCK_DATABASE=/data/paperclock.db \
     PAPERCLOCK_CACHE_DIR=/var/cache/paperclock
 
-USER 10001:10001
+# With a group named here, Docker would leave out dialout, which opens serial ports.
+USER 10001
 WORKDIR /data
 # The cache is for this processor. On another the filter is compiled again, so its folder stays writable.
 RUN python -c "from paperclock.analysis.fit.likelihood import warm_up; warm_up()"

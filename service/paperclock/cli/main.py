@@ -15,7 +15,7 @@ from paperclock.model.errors import PaperclockError
 _MODULES = {
     "admin": "backup db demo keys leap_seconds serve verify",
     "analysis": "fit stability",
-    "devices": "drive measure",
+    "devices": "chrony drive measure",
     "files": "convert import_files run simulate",
     "instrument": "group",
     "operate": "clocks comparisons journal records repairs reprocess scales status steering",
@@ -28,6 +28,7 @@ _TASKS = {
     "Set up a scale and send it readings": "scales clocks import measure",
     "See what a scale says": "status time events export journal",
     "Steer": "compare comparisons advice steer steers calibrate calibrations adjust drive",
+    "Serve the time to computers": "chrony",
     "Repair a mistake": "retract withdraw undo-steer reprocess reprocessings promote",
     "Look after the service": "keys backup verify db leap-seconds test-alarm",
 }

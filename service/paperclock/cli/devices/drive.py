@@ -55,7 +55,7 @@ def drive(
     with Client(url, key) as client, closing(Link(profile, address, set_up=apply)) as link, suppress(KeyboardInterrupt):
         if not once:
             signal.signal(signal.SIGTERM, signal.default_int_handler)
-            _wait_for_service(client)
+            wait_for_service(client, "holding the last setting")
         try:
             with leap_seconds_of(url, key):
                 driver = Driver(client, scale or only_scale(client), clock, Stepper(profile, link), apply)
@@ -68,14 +68,14 @@ def drive(
             raise typer.Exit(RUNAWAY_STATUS) from None
 
 
-def _wait_for_service(client: "Client") -> None:
+def wait_for_service(client: "Client", meanwhile: str) -> None:
     """After a power cut it may start later than we do. A wrong URL looks the same, so the warning names the URL."""
     notices = Notices()
     while True:
         try:
             client.scales()
         except UnavailableError as error:
-            notices.say("service", f"holding the last setting, and waiting for the service: {error}")
+            notices.say("service", f"{meanwhile}, and waiting for the service: {error}")
             time.sleep(_RETRY_S)
         else:
             return notices.say("service", None, "the service answers")
