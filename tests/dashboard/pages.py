@@ -18,6 +18,7 @@ class Dashboard:
         self.page.on("pageerror", lambda error: self.errors.append(error.stack))
         self.page.on("request", lambda request: self.requests.append(request))
         self.verdict, self.why, self.dialog = map(self.page.locator, ("#verdict", "#why", "dialog"))
+        self.done = self.page.locator("#done")
         self.events = self.page.locator("#events li")
 
     def go(self, path="/", **view):
@@ -31,6 +32,33 @@ class Dashboard:
     def type_in(self, fields):
         for label, text in fields.items():
             self.dialog.get_by_label(label).first.fill(text)
+
+    def finish(self, action):
+        self.press(action)
+        expect(self.dialog).to_have_count(0)
+
+    def repair(self, name):
+        self.press("Repairs…")
+        self.press(name)
+        expect(self.dialog.locator("form")).to_be_visible()
+        expect(self.dialog).to_have_count(1)
+
+    def error_at(self, label):
+        return self.dialog.locator(".field", has=self.page.get_by_label(label)).first.get_by_role("alert")
+
+    def hold_back(self, pattern):
+        """Keeps the next such request from the server until the function that this returns is called."""
+        held = []
+        self.page.route(pattern, lambda route: held.append(route), times=1)
+
+        def release():
+            wait_for(lambda: self.page.wait_for_timeout(10) or held)[0].continue_()
+
+        return release
+
+    @property
+    def loads(self):
+        return sum(request.resource_type == "document" for request in self.requests)
 
     def row(self, clock):
         return self.page.locator("#clocks tbody tr", has=self.page.get_by_role("button", name=clock, exact=True))

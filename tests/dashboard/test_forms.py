@@ -7,18 +7,6 @@ from tests.dashboard.pages import NEVER_STALE
 from tests.service.laboratory import STEP, epochs, hour, new_scale
 
 
-def finish(dashboard, action):
-    dashboard.press(action)
-    expect(dashboard.dialog).to_have_count(0)
-
-
-def repair(dashboard, name):
-    dashboard.press("Repairs…")
-    dashboard.press(name)
-    expect(dashboard.dialog.locator("form")).to_be_visible()
-    expect(dashboard.dialog).to_have_count(1)
-
-
 def test_settings_a_delay_a_role_and_a_comparison_are_recorded(served, visit):
     client, scale = served.client, new_scale(served, epochs(10), max_weight=0.6, **NEVER_STALE)
     dashboard = visit(served, scale=scale)
@@ -28,22 +16,22 @@ def test_settings_a_delay_a_role_and_a_comparison_are_recorded(served, visit):
     dashboard.press("Change")
     expect(dashboard.dialog.get_by_role("alert")).to_contain_text("Nothing is changed")
     dashboard.type_in({"Threshold": "5", "Largest weight": ""})
-    finish(dashboard, "Change")
+    dashboard.finish("Change")
     assert client.journal_entry(scale, client.scale(scale)["entry_count"])["content"] == {
         "threshold": 5,
         "max_weight": None,
     }
-    expect(dashboard.events.first).to_contain_text("threshold from 4 to 5, max_weight from 0.6 to none")
+    expect(dashboard.events.first).to_contain_text("threshold from 4 to 5, largest weight from 0.6 to none")
 
     dashboard.press("Cs 1")
     dashboard.press("Delay…")
     dashboard.type_in({"Delay (ns)": "12.5", "From": "2024-01-02 06:00"})
-    finish(dashboard, "Change the delay")
-    expect(dashboard.events.first).to_contain_text(f"delay_ns from 0 to 12.5 at {hour(30)}")
+    dashboard.finish("Change the delay")
+    expect(dashboard.events.first).to_contain_text(f"delay (ns) from 0 to 12.5 at {hour(30)}")
 
     dashboard.press("Cs 1")
     dashboard.press("Only monitor…")
-    finish(dashboard, "Only monitor it")
+    dashboard.finish("Only monitor it")
     assert client.clock(scale, "Cs 1")["monitored"]
 
     dashboard.press("Compare…")
@@ -54,7 +42,7 @@ def test_settings_a_delay_a_role_and_a_comparison_are_recorded(served, visit):
     dashboard.press("Record")
     expect(dashboard.dialog.get_by_role("alert")).to_contain_text("is not a time")
     dashboard.type_in({"At (": "60310.25"})
-    finish(dashboard, "Record")
+    dashboard.finish("Record")
     (comparison,) = client.comparisons(scale)
     assert [comparison[field] for field in ("source", "clock", "epoch", "offset_ns")] == [
         "UTC",
@@ -74,17 +62,16 @@ def test_a_clock_is_added_by_name_alone_and_renamed_and_a_command_left_out(serve
     dashboard = visit(served, scale=scale)
     dashboard.press("Add a clock…")
     dashboard.type_in({"Name": "Rb"})
-    finish(dashboard, "Add")
+    dashboard.finish("Add")
     assert [client.clock(scale, "Rb")[field] for field in ("type", "tune", "monitored")] == [None, True, False]
 
     dashboard.press("Rb")
     dashboard.press("Rename…")
     dashboard.type_in({"New name": "Rb1"})
-    with dashboard.page.expect_event("load"):
-        dashboard.press("Rename")
+    dashboard.finish("Rename")
     expect(dashboard.row("Rb1")).to_be_visible()
 
-    repair(dashboard, "Leave out a command…")
+    dashboard.repair("Leave out a command…")
     # An output's routine steers would crowd out the rest.
     expect(dashboard.dialog).not_to_contain_text("as advised")
     dashboard.dialog.get_by_role("combobox").select_option(str(client.steers(scale)[0]["entry"]))
@@ -111,8 +98,8 @@ def test_commands_are_taken_back(served, visit):
         ("Withdraw an adjustment…", "Withdraw"),
         ("Withdraw a comparison…", "Withdraw"),
     ):
-        repair(dashboard, name)
-        finish(dashboard, action)
+        dashboard.repair(name)
+        dashboard.finish(action)
     events = sorted(client.events(scale), key=lambda event: event["id"])
     told = [(event["kind"], event["size_ns_per_day"]) for event in events[-4:]]
     assert told == [("steer_withdrawn", 2), ("steer", -1), ("adjustment_withdrawn", 0), ("comparison_withdrawn", None)]
@@ -126,7 +113,7 @@ def test_the_past_is_corrected_and_the_latest_epochs_retracted(served, visit):
     dashboard.expected.append("status of 40")
     assert client.events(scale, kind="time_step")
 
-    repair(dashboard, "Declare it…")
+    dashboard.repair("Declare it…")
     dashboard.dialog.get_by_label("Clock").first.select_option(STEP.clock)
     dashboard.type_in({"When": hour(STEP.position - 0.5), "moved ahead": str(STEP.size)})
     dashboard.press("Compute the copy")
@@ -134,11 +121,11 @@ def test_the_past_is_corrected_and_the_latest_epochs_retracted(served, visit):
     dashboard.page.get_by_role("button", name="Check first").dblclick()
     expect(dashboard.dialog).to_contain_text("The scale will step by")
     assert client.events(scale, kind="time_step")
-    with dashboard.page.expect_event("load"):
-        dashboard.press("Promote")
+    dashboard.finish("Promote")
+    expect(dashboard.events.first).to_contain_text("promoted")
     assert [event["kind"] for event in client.events(scale)] == ["adjustment", "promotion"]
 
-    repair(dashboard, "Retract…")
+    dashboard.repair("Retract…")
     dashboard.type_in({"How many": "3"})
     dashboard.press("Check first")
     expect(dashboard.dialog).to_contain_text("3 epochs will go")
@@ -146,21 +133,20 @@ def test_the_past_is_corrected_and_the_latest_epochs_retracted(served, visit):
     dashboard.press("Check first")
     expect(dashboard.dialog).to_contain_text("2024-01-02 04:00:00 to 2024-01-02 05:00:00 UTC")
     client.add_reading(scale, readings[30])
-    with dashboard.page.expect_event("load"):
-        dashboard.press("Retract")
+    dashboard.finish("Retract")
+    expect(dashboard.page.locator("#facts")).to_contain_text("2024-01-02 03:00:00")
     assert client.scale(scale)["epoch"] == hour(27)
 
     old = client.scales(archived=True)[-1]["name"]
-    repair(dashboard, "Purge…")
+    dashboard.repair("Purge…")
     dashboard.dialog.get_by_label("Archived scale").select_option(old)
     dashboard.type_in({"name again": old})
-    finish(dashboard, "Delete for good")
+    dashboard.finish("Delete for good")
     assert old not in [each["name"] for each in client.scales(archived=True)]
 
-    repair(dashboard, "Archive…")
-    with dashboard.page.expect_event("load"):
-        dashboard.press("Archive")
+    dashboard.repair("Archive…")
+    dashboard.finish("Archive")
     dashboard.press("Restore…")
-    finish(dashboard, "Restore")
+    dashboard.finish("Restore")
     expect(dashboard.verdict).to_have_text("Good")
     dashboard.page.close()

@@ -25,7 +25,7 @@ def test_a_steer_shows_its_effect_first_and_its_reason_stays_text(served, visit)
 
     dashboard.type_in({"Reason": MARKUP})
     dashboard.page.get_by_role("button", name="Steer", exact=True).dblclick()
-    for shown in (dashboard.page.locator("#done"), dashboard.events.first, dashboard.page.locator("#steering li")):
+    for shown in (dashboard.done, dashboard.events.first):
         expect(shown).to_contain_text(MARKUP)
     expect(dashboard.page.locator("img[src=x]")).to_have_count(0)
     (steer,) = served.client.steers(scale)
@@ -57,10 +57,9 @@ def test_a_steer_whose_answer_was_lost_is_applied_once(served, visit, typed_agai
     assert len(served.client.steers(scale)) == 2
 
 
-def test_mistakes_and_the_servers_refusals_are_shown_and_change_nothing(served, visit):
+def test_mistakes_are_shown_and_change_nothing(served, visit):
     scale = new_scale(served, epochs(10), steer_limit_ns_per_day=1)
     dashboard = visit(served, scale=scale)
-    dashboard.expected.append("status of 4")
     dashboard.press("Steer…")
     for rate, complaint in (("1,5", "is not a number"), ("0", "Nothing is moved"), ("5", "limit")):
         dashboard.type_in({**STEER, "Rate (ns/day)": rate})
@@ -149,7 +148,7 @@ def test_the_advice_is_followed_by_keyboard_alone(served, visit):
     keyboard = dashboard.page.keyboard
 
     def tab_to(selector):
-        for _ in range(80):
+        for _ in range(100):
             keyboard.press("Tab")
             if dashboard.page.evaluate("selector => document.activeElement.matches(selector)", selector):
                 return

@@ -14,30 +14,26 @@ def test_the_page_carries_on_through_repairs(sqlite_database, visit):
         dashboard = visit(served, scale=scale, clock=["H1", "H2"], event_clock="H2")
         dashboard.plotted("H2", hour(29))
 
-        def after_the_next_look():
-            return dashboard.page.expect_event("load")
-
-        with after_the_next_look():
-            client.promote(new, scale)
-            client.add_reading(scale, READINGS[30])
-            dashboard.poll_now()
+        client.promote(new, scale)
+        client.add_reading(scale, READINGS[30])
+        dashboard.poll_now()
+        expect(dashboard.page.locator("#facts")).to_contain_text("2024-01-02 06:00:00")
         assert len(dashboard.plotted("H2", hour(30))) == 21
 
-        with after_the_next_look():
-            client.rename_clock(scale, "H2", "H two")
-            dashboard.poll_now()
+        client.rename_clock(scale, "H2", "H two")
+        dashboard.poll_now()
         assert len(dashboard.plotted("H two", hour(30))) == 21
         expect(dashboard.events.first).to_contain_text("H two was renamed")
         client.add_reading(scale, READINGS[31])
         dashboard.plotted("H two", hour(31))
         assert (dashboard.view["clock"], dashboard.view["event_clock"]) == (["H1", "H two"], ["H two"])
 
-        with after_the_next_look():
-            client.archive_scale(scale)
-            dashboard.poll_now()
-        expect(dashboard.page.locator("body")).to_contain_text("archived")
+        client.archive_scale(scale)
+        dashboard.poll_now()
+        expect(dashboard.page.locator("#welcome")).to_contain_text("is archived")
         client.restore_scale(scale)
         dashboard.plotted("H two", hour(31))
+        assert dashboard.loads == 1
         # Requests that were under way when the name changed.
         dashboard.expected.append("404")
         dashboard.page.close()

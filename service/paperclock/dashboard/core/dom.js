@@ -24,7 +24,17 @@ function filled(made, attributes, children) {
 }
 
 export function fill(parent, ...children) {
-  parent.replaceChildren(...children.flat(Infinity).filter((child) => child != null && child !== false));
+  parent.replaceChildren(
+    ...children.flat(Infinity).filter((child) => child != null && child !== false && child !== ""),
+  );
+}
+
+/** Makes these nodes the children, and keeps the focus on one that stays. */
+export function arrange(parent, nodes) {
+  if (nodes.length === parent.children.length && nodes.every((node, index) => node === parent.children[index])) return;
+  const focused = document.activeElement;
+  fill(parent, nodes);
+  if (parent.contains(focused)) focused.focus({ preventScroll: true });
 }
 
 /** Leaves equal text alone, which keeps a selection, and keeps a screen reader from saying it again. */

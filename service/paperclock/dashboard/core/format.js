@@ -59,6 +59,24 @@ export function duration(seconds) {
 export const dateOf = (mjd) => new Date(Math.round((mjd - UNIX_MJD) * DAY_S * 1000));
 export const mjdOf = (unixMs) => unixMs / 1000 / DAY_S + UNIX_MJD;
 
+/** An MJD as a number, or RFC 3339 text; null if it is no time. With no zone it is UTC, as the page shows times. */
+export function timeOfText(text) {
+  if (/^\d{5}(\.\d*)?$/.test(text)) return Number(text);
+  // In an address, a zone's + arrives as a space.
+  const parts = /^(\d{4}-\d\d-\d\d)(?:[T ](\d\d:\d\d)(:[0-6]\d(?:\.\d+)?)? ?(?:Z|UTC|([ +-]\d\d:\d\d))?)?$/i.exec(text);
+  if (!parts) return null;
+  const [, date, minute = "00:00", second = ":00", zone = "Z"] = parts;
+  // Date takes 30 February for a day of March.
+  const isReal = new Date(`${date}T${minute}Z`).toJSON()?.startsWith(`${date}T${minute}`);
+  return isReal ? `${date}T${minute}${second}${zone.replace(" ", "+")}` : null;
+}
+
+/** Date has no leap seconds, so one counts as the second before it. */
+export const mjdOfTime = (time) =>
+  typeof time === "string" ? mjdOf(Date.parse(time.replace(/(?<=T.{5}):60/, ":59"))) : time;
+
+export const mjdOfText = (text) => mjdOfTime(timeOfText(text)) || null;
+
 /** A row's `{epoch, mjd}` in the chosen form. The server's own text is used where there is one: it has leap seconds. */
 export function moment({ epoch, mjd }, form) {
   if (mjd == null) return "before the first epoch";

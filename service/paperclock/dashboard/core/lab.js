@@ -1,6 +1,26 @@
 // What the page knows of the scale now, and the listeners for its changes.
 
-import { request } from "./api.js";
+import { Problem, request } from "./api.js";
+import { capitalised } from "./format.js";
+import { addUntil, lifetime } from "./lifetime.js";
+import { inWords } from "./words.js";
+
+/** What is known of the record that is shown, before anything has been read of it. */
+export const unread = () => ({
+  summary: null,
+  /** The server's judgement of the scale. */
+  health: null,
+  /** The clocks' definitions and present states. */
+  clocks: [],
+  report: null,
+  /** The MJD of the first epoch. */
+  firstMjd: null,
+  /** The newest events that tell of trouble. */
+  faults: [],
+  /** The latest answers of `/forecast` and `/source`. */
+  forecast: null,
+  tie: null,
+});
 
 export const lab = {
   /** "connecting", "live", "lost", or "locked" if a key is needed. */
@@ -9,33 +29,27 @@ export const lab = {
   /** `{keys_required, name, role}` */
   access: null,
   scales: [],
-  summary: null,
   /** The scale in the address is archived, and so has no summary. */
   isArchived: false,
-  /** The server's judgement of the scale. */
-  health: null,
-  /** The clocks' definitions and present states. */
-  clocks: [],
-  report: null,
-  /** The latest answers of `/forecast` and `/steering-advice`. */
-  forecast: null,
-  advice: null,
   /** When the summary came, by the browser's clock. Only differences are used, so that clock may be wrong. */
   heardMs: null,
+  ...unread(),
 };
 
-const listeners = { status: [], report: [], events: [], command: [], reconnected: [] };
+const listeners = Object.fromEntries(
+  ["status", "report", "events", "command", "reconnected"].map((topic) => [topic, new Set()]),
+);
 
 /**
  * status: anything in `lab` changed. report: a new epoch. events: there may be new events.
  * command: someone changed the scale. reconnected: the server is back, and anything may have been missed.
  */
-export function on(topics, listener) {
-  for (const topic of topics.split(" ")) listeners[topic].push(listener);
+export function on(topics, listener, signal = lifetime()) {
+  for (const topic of topics.split(" ")) addUntil(signal, listeners[topic], listener);
 }
 
 export function publish(...topics) {
-  for (const listener of new Set(topics.flatMap((topic) => listeners[topic]))) {
+  for (const listener of new Set(topics.flatMap((topic) => [...listeners[topic]]))) {
     try {
       listener();
     } catch (error) {
@@ -46,6 +60,25 @@ export function publish(...topics) {
 
 export const pathOf = (scale, ...parts) => ["scales", scale, ...parts].map(encodeURIComponent).join("/");
 
-export const scalePath = (...parts) => pathOf(lab.summary.name, ...parts);
+export function scalePath(...parts) {
+  if (!lab.summary) throw new Problem(409, "this scale is no longer in use: it was archived or has another name");
+  return pathOf(lab.summary.name, ...parts);
+}
 
-export const get = (route, query) => request(scalePath(...route.split("/")), { query });
+/** An answer about a record that has been replaced meanwhile is not given. */
+export async function get(route, query, options) {
+  const asked = lifetime();
+  const answer = await request(scalePath(...route.split("/")), { query, ...options });
+  if (asked.aborted) throw new Problem(409, "the scale was replaced meanwhile: try again");
+  return answer;
+}
+
+/** A message of the server's, in the page's words. */
+export const worded = (message, labelOf) =>
+  inWords(
+    message,
+    [...lab.clocks, ...lab.scales].map(({ name }) => name),
+    labelOf,
+  );
+
+export const failureText = (failure) => capitalised(worded(failure?.message ?? ""));

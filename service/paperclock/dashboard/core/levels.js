@@ -16,14 +16,3 @@ export const MODELS = {
   "constant-drift": "constant drift",
   "random-walk-drift": "random-walk drift",
 };
-
-const FIELD = new RegExp(`\\b(${Object.keys(LEVELS).join("|")})\\b`, "g");
-const inSentence = (label) => label.charAt(0).toLowerCase() + label.slice(1);
-
-/** A fit's notes name the API's fields and the command's flags. */
-export function inPlainWords(note) {
-  return note
-    .replace(/with --white-pm or white_pm\b/, "by ticking white phase noise under Run a fit")
-    .replace(/which --white-pm fits/, "which you can fit by ticking white phase noise under Run a fit")
-    .replace(FIELD, (field) => `${inSentence(LEVELS[field][0])} (${LEVELS[field][1]})`);
-}

@@ -1,9 +1,11 @@
 // Following the server: reports come down a stream, and a small request every few seconds finds commands and silence.
 
 import { Problem, hasKey, request, stream } from "./api.js";
-import { lab, scalePath, publish } from "./lab.js";
+import { get, lab, publish, scalePath, unread } from "./lab.js";
+import { FOR_GOOD, endLifetime } from "./lifetime.js";
+import { KINDS } from "./server.js";
 import { throttled } from "./throttle.js";
-import { setView, view } from "./view.js";
+import { setView, view, watchView } from "./view.js";
 
 const POLL_EVERY_S = 5;
 const RETRY_EVERY_S = 2;
@@ -12,17 +14,21 @@ const PATIENCE_S = 10;
 const HEALTH_REST_S = 1;
 // More reports than this between two polls are more than anyone can read. Sampling the latest costs the server less.
 const FLOOD = 20;
+const MOST_FAULTS = 300;
+// A suspect reading is told by the clock's status, and then by the event that says what it was.
+const FAULTS = Object.keys(KINDS).filter((kind) => KINDS[kind].trouble && kind !== "suspect");
 
 let timer = null;
 let polling = false;
 let pollAgain = false;
 let closer = null;
 let streamed = 0;
-let clocksOutdated = false;
+let faultsOutdated = false;
 let healthAsked = 0;
 let healthHeard = 0;
 
 const ask = (path, query) => request(path, { query, timeoutS: PATIENCE_S });
+const askScale = (route, query) => get(route, query, { timeoutS: PATIENCE_S });
 
 export async function pollNow() {
   pollAgain = polling;
@@ -55,43 +61,65 @@ async function poll() {
     if (lab.access.keys_required && !lab.access.role && !hasKey()) throw new Problem(401, "");
   }
   lab.scales = await ask("scales");
+  const name = view.scale;
+  const summary = name ? lab.scales.find((scale) => scale.name === name) : beingFed(lab.scales);
+  const isMissing = !summary && name;
+  lab.isArchived = isMissing && (await ask("scales", { archived: true })).some((scale) => scale.name === name);
+  const commands = await commandsUpTo(summary);
+  // Every plot and list has a renamed clock's old name.
+  if (lab.summary && (!commands || commands.some(({ kind }) => kind === "rename_clock"))) forgetRecord();
   const before = lab.summary;
-  const summary = view.scale ? lab.scales.find(({ name }) => name === view.scale) : beingFed(lab.scales);
-  if (before && (summary?.created !== before.created || summary.entry_count < before.entry_count)) {
-    location.reload(); // Another scale or another database: nothing on the page holds any more.
-    return [];
-  }
-  const isMissing = !summary && view.scale;
-  lab.isArchived = isMissing && (await ask("scales", { archived: true })).some(({ name }) => name === view.scale);
+  // An open stream gets until the next poll to deliver; a proxy that buffers it then costs only a delay.
+  const dueSequence = closer && before ? before.sequence : summary?.sequence;
   [lab.summary, lab.heardMs] = [summary ?? null, Date.now()];
   if (!summary) return [];
-  if (!view.scale) setView({ scale: summary.name }, { replace: true });
+  if (!name) setView({ scale: summary.name }, { replace: true });
 
-  if (!before && (view.clock.length || view.event_clock)) await usePresentNames();
-
-  const topics = returning && before ? ["reconnected"] : [];
-  // An open stream gets until the next poll to deliver; a proxy that buffers it then costs only a delay.
-  const dueSequence = closer && before ? before.sequence : summary.sequence;
-  if (dueSequence > (lab.report?.sequence ?? 0)) {
-    closer?.abort();
-    topics.push(...take(await ask(scalePath("epochs", "latest"))));
+  const topics = [
+    ...(returning && before ? ["reconnected"] : []),
+    ...(before && commands.length ? ["command", "events"] : []),
+  ];
+  try {
+    const isBehind = dueSequence > (lab.report?.sequence ?? 0);
+    if (isBehind) closer?.abort();
+    const [latest] = await Promise.all([
+      isBehind && askScale("epochs/latest"),
+      isBehind && !lab.report && readFirstEpoch(),
+    ]);
+    if (latest) topics.push(...take(latest));
+    const hasGrown = returning || summary.entry_count !== before?.entry_count;
+    await Promise.all([
+      readHealth(),
+      hasGrown && readClocks(),
+      (returning || !before || faultsOutdated) && readFaults(),
+      !before && (view.clock.length || view.event_clock || view.learnt) && usePresentNames(),
+    ]);
+  } catch (error) {
+    if (!before) forgetRecord();
+    throw error;
   }
-  if (!returning && before && summary.entry_count > before.entry_count) {
-    const commands = await ask(scalePath("journal"), { readings: false, after: before.entry_count });
-    if (commands.some(({ kind }) => kind === "rename_clock")) {
-      location.reload(); // Every plot and list on the page has the old name.
-      return [];
-    }
-    if (commands.length) topics.push("command", "events");
-  }
-  if (returning || !before || clocksOutdated || topics.includes("command")) await readClocks();
-  await readHealth();
 
   const flooded = !returning && before && summary.sequence - before.sequence > FLOOD;
   streamed = 0;
   if (flooded) closer?.abort();
   else if (!closer && !document.hidden) listen();
   return topics;
+}
+
+/** The commands since the last poll; null if this is no longer the record that is shown. */
+async function commandsUpTo(summary) {
+  const before = lab.summary;
+  const isSame = before && ["name", "created"].every((field) => summary?.[field] === before[field]);
+  if (!isSame || summary.entry_count < before.entry_count || summary.sequence < before.sequence) return null;
+  if (summary.entry_count === before.entry_count) return [];
+  return askScale("journal", { readings: false, after: before.entry_count });
+}
+
+function forgetRecord() {
+  closer?.abort();
+  closer = null;
+  Object.assign(lab, unread());
+  endLifetime();
 }
 
 /** Of those with fresh readings the oldest, since a copy is younger than its source; or else the one read last. */
@@ -104,61 +132,89 @@ function beingFed(scales) {
 
 async function readHealth() {
   const number = ++healthAsked;
-  const health = await ask(scalePath("health"));
+  const health = await askScale("health");
   if (number > healthHeard) [lab.health, healthHeard] = [health, number];
 }
 
+async function readFirstEpoch() {
+  lab.firstMjd = (await askScale("epochs/1")).mjd;
+}
+
+async function readFaults() {
+  faultsOutdated = false;
+  lab.faults = await askScale("events", { kind: FAULTS, newest_first: true, limit: MOST_FAULTS });
+}
+
 // A failure is left to the next poll.
-const healthAfterReport = throttled(readHealth, HEALTH_REST_S, () => publish("status"));
+const afterReport = throttled(
+  () => Promise.all([readHealth(), faultsOutdated && readFaults()]),
+  HEALTH_REST_S,
+  () => lab.health && publish("status"),
+  FOR_GOOD,
+);
 
 /** The address may name a clock that has been renamed since. */
 async function usePresentNames() {
   const former = new Map(Object.entries((await ask(scalePath())).former_names ?? {}));
   const present = (name) => former.get(name) ?? name;
-  if (former.size) setView({ clock: view.clock.map(present), event_clock: present(view.event_clock) }, { replace: true });
+  const names = {
+    clock: view.clock.map(present),
+    event_clock: present(view.event_clock),
+    learnt: present(view.learnt),
+  };
+  if (former.size) setView(names, { replace: true });
 }
 
+/** A report has no shares or noise levels, and they change with the readings. */
 async function readClocks() {
   const reportBefore = lab.report;
-  clocksOutdated = false;
-  lab.clocks = await ask(scalePath("clocks"));
-  if (lab.report !== reportBefore) updateClocks();
+  const clocks = await askScale("clocks");
+  // Of a clock that is off its prediction, only the report has what was measured.
+  const isOff = ({ status }) => ["suspect", "rejected"].includes(status);
+  lab.clocks = withRows(clocks, lab.report?.clocks.filter((row) => lab.report !== reportBefore || isOff(row)) ?? []);
 }
 
-function updateClocks() {
-  const rows = new Map(lab.report.clocks.map((row) => [row.name, row]));
-  lab.clocks = lab.clocks.map((clock) => ({ ...clock, ...rows.get(clock.name) }));
+function withRows(clocks, rows) {
+  const byName = new Map(rows.map((row) => [row.name, row]));
+  return clocks.map((clock) => ({ ...clock, ...byName.get(clock.name) }));
 }
 
 function take(report) {
   const knownSequence = lab.report?.sequence ?? 0;
   if (report.sequence <= knownSequence) return [];
   lab.report = report;
-  updateClocks();
+  lab.firstMjd ??= report.mjd;
+  lab.clocks = withRows(lab.clocks, report.clocks);
   const eventful = report.events.length > 0 || report.sequence > knownSequence + 1;
-  clocksOutdated ||= eventful;
+  faultsOutdated ||= eventful;
   return eventful ? ["report", "events"] : ["report"];
 }
 
 async function listen() {
-  const { signal } = (closer = new AbortController());
+  const own = (closer = new AbortController());
+  const { signal } = own;
   let opened = false;
   try {
     for await (const reports of stream(scalePath("stream"), { after: lab.report?.sequence ?? 0 }, signal)) {
+      if (signal.aborted) break;
       opened = true;
+      // A repair has replaced the record, which the poll after this finds.
+      if (reports.some(({ rewound_to }) => rewound_to != null)) break;
       if (!reports.length) continue;
       publish("status", ...reports.flatMap(take));
       streamed += reports.length;
       if (streamed > FLOOD) closer.abort();
-      healthAfterReport.soon();
+      afterReport.soon();
     }
   } catch {
     // The next poll finds out why, and opens another.
   }
-  closer = null;
+  if (closer === own) closer = null;
   if (opened && !signal.aborted) setTimeout(pollNow, 500);
+  own.abort();
 }
 
 // A browser has six connections to a server for all its tabs, so a hidden one gives its stream back.
 document.addEventListener("visibilitychange", () => (document.hidden ? closer?.abort() : pollNow()));
 addEventListener("online", pollNow);
+watchView(["scale"], () => view.scale !== lab.summary?.name && pollNow(), FOR_GOOD);

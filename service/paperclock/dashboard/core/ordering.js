@@ -2,10 +2,13 @@
 
 import { lab } from "./lab.js";
 import { LEVELS, inForce } from "./levels.js";
+import { meanIntervalDays } from "./span.js";
 import { isStale } from "./verdict.js";
 import { setView, view } from "./view.js";
 
 const STATUSES = ["rejected", "suspect", "missing", "unread", "stale", "learning", "ok", "monitored"];
+const RECENT_DAYS = 1 / 24;
+const RECENT_EPOCHS = 3;
 const byName = new Intl.Collator("en", { numeric: true }).compare;
 
 const reported = ({ name }) => lab.report?.clocks.find((row) => row.name === name);
@@ -18,11 +21,21 @@ export const zOf = (clock) => reported(clock)?.z;
 export const troubleOf = ({ name }) =>
   lab.health?.reasons.find(({ status, clocks }) => status !== "good" && clocks.includes(name));
 
+/** A step is dated before the epoch that found it, and either may be recent. */
+function isRecent({ mjd, sequence }) {
+  const epochs = lab.report.sequence - sequence;
+  return epochs < RECENT_EPOCHS || Math.min(lab.report.mjd - mjd, epochs * meanIntervalDays()) < RECENT_DAYS;
+}
+
+/** Its newest fault in the last hour, or in the last few epochs if those take longer. */
+export const recentFaultOf = ({ name }) =>
+  lab.report && lab.faults.find((event) => event.clock === name && isRecent(event));
+
 function urgency(clock) {
   const [trouble, status] = [troubleOf(clock), statusOf(clock)];
   // The status comes with the reading, a moment before the server's reasons.
   if (trouble?.status === "bad" || ["rejected", "suspect"].includes(status)) return 0;
-  return trouble ? 1 : status === "learning" ? 2 : 3;
+  return trouble ? 1 : recentFaultOf(clock) ? 2 : status === "learning" ? 3 : 4;
 }
 
 export const inTrouble = (clock) => urgency(clock) < 2;
@@ -61,12 +74,25 @@ function inOrder(a, b) {
   return sign * (column === "name" ? byName(first, second) : first - second);
 }
 
-/** Any one of the filter's words may match: a part of the name, or the start of a status, a type or "trouble". */
+/**
+ * Any one of the filter's words may match: a part of the name, or a label such as a status or a type. The start of a
+ * label is enough from three letters on; less would bring in clocks while a name is being typed.
+ */
 function matches(clock) {
-  const wanted = view.filter.toLowerCase().split(/[\s,]+/).filter(Boolean);
-  const labels = [statusOf(clock), clock.type, clock.output && "output", inTrouble(clock) && "trouble"];
+  const wanted = view.filter
+    .toLowerCase()
+    .split(/[\s,]+/)
+    .filter(Boolean);
+  const roles = [
+    clock.output && "output",
+    clock.source && "source",
+    inTrouble(clock) && "trouble",
+    recentFaultOf(clock) && "fault",
+  ];
+  const labels = [statusOf(clock), clock.type, ...(clock.type?.split("-") ?? []), ...roles].filter(Boolean);
   const fits = (word) =>
-    clock.name.toLowerCase().includes(word) || (word.length > 2 && labels.some((label) => label && label.startsWith(word)));
+    clock.name.toLowerCase().includes(word) ||
+    labels.some((label) => (word.length > 2 ? label.startsWith(word) : label === word));
   return !wanted.length || wanted.some(fits);
 }
 

@@ -5,27 +5,27 @@ import { troubleFirst } from "./ordering.js";
 import { setView, view } from "./view.js";
 
 export const COLOURS = 10;
-let heaviest = null;
 
 /** Outputs have a plot of their own, where nothing is taken out. */
 const usual = () => lab.clocks.filter(({ output }) => !output || lab.clocks.every((clock) => clock.output));
 
+function amongClocks(names) {
+  const wanted = new Set(names);
+  return lab.clocks.map(({ name }) => name).filter((name) => wanted.has(name));
+}
+
 /** Those that the address names; by default all but outputs, or of many clocks, those in trouble or with the most weight. */
 export function plotted() {
-  const names = lab.clocks.map(({ name }) => name);
-  if (view.clock.length) {
-    const named = names.filter((name) => view.clock.includes(name));
-    if (named.length) return named;
-  }
-  if (names.length <= COLOURS) return usual().map(({ name }) => name);
-  // Chosen once, or the plot would change whenever two weights crossed.
-  if (!heaviest?.some((name) => names.includes(name))) {
-    heaviest = usual()
-      .sort((a, b) => troubleFirst(a, b) || b.weight - a.weight)
-      .slice(0, COLOURS)
-      .map(({ name }) => name);
-  }
-  return names.filter((name) => heaviest.includes(name));
+  const named = amongClocks(view.clock);
+  if (named.length) return named;
+  const neediest = usual().sort((a, b) => troubleFirst(a, b) || b.weight - a.weight);
+  return amongClocks(neediest.slice(0, COLOURS).map(({ name }) => name));
+}
+
+/** A choice among many depends on the moment. In the address it stays, for this page and for whoever gets its link. */
+export function pinPlotted() {
+  if (lab.report && usual().length > COLOURS && !amongClocks(view.clock).length)
+    setView({ clock: plotted() }, { replace: true });
 }
 
 /** For a request: a clock that was never read has no rows, and once it is removed, the server refuses its name. */
@@ -36,7 +36,7 @@ export function withReadings(names) {
 
 export function setPlotted(names) {
   const isDefault =
-    lab.clocks.length <= COLOURS && names.length === usual().length && usual().every(({ name }) => names.includes(name));
+    usual().length <= COLOURS && names.length === usual().length && usual().every(({ name }) => names.includes(name));
   setView({ clock: isDefault ? [] : names });
 }
 

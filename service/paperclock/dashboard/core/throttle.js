@@ -1,5 +1,7 @@
 // Throttle the page's requests, however fast the readings come.
 
+import { lifetime } from "./lifetime.js";
+
 // After slow work a longer rest, so that a struggling server is asked less.
 const REST_PER_WORK = 5;
 const RETRY_S = 15;
@@ -7,8 +9,9 @@ const RETRY_S = 15;
 /**
  * `work` one run at a time. `soon()` waits out the rest after the last run; `now()` is for what a person asked for.
  * Calls that arrive meanwhile become one run. `report(error)` gets null after a good run; a bad one is tried again.
+ * It ends with the panel that made it.
  */
-export function throttled(work, restS, report) {
+export function throttled(work, restS, report, signal = lifetime()) {
   let running = false;
   let wanted = null;
   let timer = null;
@@ -16,6 +19,7 @@ export function throttled(work, restS, report) {
 
   async function run() {
     clearTimeout(timer);
+    if (signal.aborted) return;
     [running, wanted, timer] = [true, null, null];
     const beganMs = performance.now();
     let failure = null;
@@ -23,8 +27,9 @@ export function throttled(work, restS, report) {
       await work();
     } catch (error) {
       failure = error;
-      if (error.status === undefined) reportError(error);
+      if (error.status === undefined && !signal.aborted) reportError(error);
     }
+    if (signal.aborted) return;
     const restMs = Math.max(1000 * (failure ? RETRY_S : restS), REST_PER_WORK * (performance.now() - beganMs));
     [running, restUntilMs] = [false, performance.now() + Math.min(restMs, 1000 * Math.max(restS, 60))];
     report(failure);

@@ -1,6 +1,7 @@
 // The line of health. The server judges the scale; the page adds only whether it can reach the server.
 
 import { DAY_S, duration } from "./format.js";
+import { worded } from "./lab.js";
 
 export const inUse = (clock) => clock.status === "ok" || (clock.status === "learning" && clock.weight > 0);
 
@@ -23,6 +24,11 @@ export function verdictOf(lab, nowMs) {
     const since = summary ? `; what you see is ${duration((nowMs - lab.heardMs) / 1000)} old` : "";
     return verdict("lost", "Server lost", `${lab.problem}${since}. Trying again`);
   }
-  if (!summary || !health) return verdict("waiting", "No scale", "");
-  return verdict(health.sequence || health.status === "bad" ? health.status : "waiting", health.verdict, health.message);
+  if (!summary) return verdict("waiting", "No scale", "");
+  if (!health) return verdict("waiting", "Connecting", "");
+  return verdict(
+    health.sequence || health.status === "bad" ? health.status : "waiting",
+    health.verdict,
+    worded(health.message),
+  );
 }

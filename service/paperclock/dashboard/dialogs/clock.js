@@ -1,7 +1,7 @@
 // The dialogs that change a clock's delay, its part in the scale, and its name.
 
-import { openCommand } from "./command.js";
-import { dated } from "./dialog.js";
+import { openCommand } from "../forms/command.js";
+import { dated } from "../forms/fields.js";
 import { element } from "../core/dom.js";
 import { fixed, signed } from "../core/format.js";
 import { lab, scalePath } from "../core/lab.js";
@@ -13,7 +13,8 @@ const change = (name, body) => ({ method: "PATCH", path: scalePath("clocks", nam
 export function leaving(clock) {
   const othersInUse = lab.clocks.filter((other) => other.name !== clock.name && inUse(other)).length;
   const share = clock.monitored ? "" : `Its ${fixed(100 * (clock.weight ?? 0), 1)}% of the weight goes to the others. `;
-  const holdover = inUse(clock) && othersInUse < 2 ? " Fewer than two clocks will be left in use: that is holdover." : "";
+  const holdover =
+    inUse(clock) && othersInUse < 2 ? " Fewer than two clocks will be left in use: that is holdover." : "";
   return `${share}The scale does not step.${holdover}`;
 }
 
@@ -25,10 +26,18 @@ export function openDelay({ name, delay_ns: before }) {
       "or the difference will look like a step of the clock.",
     fields: [
       { name: "delay_ns", label: "Delay (ns)", kind: "number", value: before, required: true },
-      { name: "at", label: "From (UTC or MJD)", kind: "time", hint: "the next reading" },
+      {
+        name: "at",
+        label: "From (UTC or MJD)",
+        kind: "time",
+        hint: "the next reading",
+        sentAs: ["epoch", "mjd"],
+        about: /latest epoch/,
+      },
     ],
     preview: ({ delay_ns = before }) =>
-      delay_ns !== before && element("p", {}, `${before} → ${delay_ns} ns, a change of ${signed(delay_ns - before)} ns`),
+      delay_ns !== before &&
+      element("p", {}, `${before} → ${delay_ns} ns, a change of ${signed(delay_ns - before)} ns`),
     action: "Change the delay",
     command: ({ delay_ns, at }) => change(name, { delay_ns, ...dated(at) }),
     done: () => `The delay of ${name} was recorded`,

@@ -1,10 +1,10 @@
 // The dialogs that record comparisons: one value, or a pasted or dropped file.
 
 import { clockChoices } from "./clock.js";
-import { openCommand } from "./command.js";
-import { dated, openDialog } from "./dialog.js";
+import { openCommand } from "../forms/command.js";
+import { Mistake, dated } from "../forms/fields.js";
 import { button, element } from "../core/dom.js";
-import { capitalised, counted, signed } from "../core/format.js";
+import { counted, signed } from "../core/format.js";
 import { lab, scalePath } from "../core/lab.js";
 
 const LARGEST_FILE_BYTES = 16 * 2 ** 20;
@@ -39,17 +39,6 @@ function outcome({ accepted = 1, revised, duplicates, outdated, steer }) {
   return [counts.filter(Boolean).join(", "), steer?.message].filter(Boolean).join(". ");
 }
 
-function done(answer) {
-  // A passing message would be gone before they were read.
-  if (answer.warnings.length) {
-    const preview = () => answer.warnings.map((warning) => element("p", {}, capitalised(warning)));
-    const notice = { title: "Recorded, with warnings", intro: outcome(answer), fields: [], preview, action: "OK" };
-    // It is done already, so there is nothing to cancel.
-    openDialog({ ...notice, submit() {} }).querySelector("footer > [type=button]").remove();
-  }
-  return outcome(answer);
-}
-
 export function openComparison(source = "UTC") {
   openCommand({
     title: "Add one comparison",
@@ -57,7 +46,7 @@ export function openComparison(source = "UTC") {
     fields: [
       { name: "source", label: "Outside time", value: source, required: true },
       { name: "clock", label: "Minus", choices: [["", "the scale itself"], ...clockChoices()] },
-      { name: "at", label: "At (UTC or MJD)", kind: "time", required: true },
+      { name: "at", label: "At (UTC or MJD)", kind: "time", required: true, sentAs: ["epoch", "mjd"] },
       { name: "offset_ns", label: "Value (ns)", kind: "number", required: true },
       { name: "sigma_ns", label: "Uncertainty (ns)", kind: "number", hint: "1" },
     ],
@@ -68,13 +57,13 @@ export function openComparison(source = "UTC") {
     },
     action: "Record",
     command: ({ at, ...comparison }) => ({ path: scalePath("comparisons"), body: { ...comparison, ...dated(at) } }),
-    done,
+    done: outcome,
   });
 }
 
 export function openComparisons(dropped, source) {
   const picker = element("input", { type: "file", hidden: true, onchange: () => load(picker.files) });
-  const dialog = openCommand({
+  const form = openCommand({
     title: "Add comparisons",
     intro: "Circular T, rapid UTC, the JSON of the BIPM's web service, or CGGTTS. Adding a file twice does no harm.",
     fields: [
@@ -85,32 +74,43 @@ export function openComparisons(dropped, source) {
         label: "The clock that was compared",
         choices: [["", "The one that the file names"], ...clockChoices(), ["scale", "The scale itself"]],
       },
-      { name: "daily", label: "For CGGTTS, one value a day", kind: "tick" },
+      { name: "source", label: "Name of the outside time", hint: "UTC, or the GNSS's name", rare: true },
+      { name: "sigma_ns", label: "Uncertainty (ns)", kind: "number", hint: "the file's", rare: true },
+      { name: "signal", label: "Signal in CGGTTS", hint: "such as L3P", rare: true },
+      {
+        name: "min_elevation_deg",
+        label: "Lowest elevation in CGGTTS (°)",
+        kind: "number",
+        hint: "15",
+        sentAs: ["min_elevation"],
+        rare: true,
+      },
+      { name: "daily", label: "For CGGTTS, one value a day", kind: "tick", rare: true },
+      { name: "skip_bad_rows", label: "Skip rows that can't be read", kind: "tick", rare: true },
     ],
     others: [button("Choose a file…", () => picker.click()), picker, button("Type one value…", typeOne)],
     action: "Record",
-    command: ({ text, daily, ...query }) => ({
+    command: ({ text, ...query }) => ({
       path: scalePath("comparisons", "file"),
-      query: { ...query, daily: daily || null },
+      query: Object.fromEntries(Object.entries(query).filter(([, value]) => value !== false)),
       body: text,
     }),
-    done,
+    done: outcome,
   });
 
   function typeOne() {
-    dialog.close();
+    form.close();
     openComparison(source);
   }
 
   async function load(files) {
-    const [box, error] = ["textarea", ".error"].map((selector) => dialog.querySelector(selector));
     try {
-      [box.value, error.textContent] = [await textOf(files), ""];
+      form.type("text", await textOf(files));
     } catch (failure) {
-      error.textContent = capitalised(failure.message);
+      form.fail(new Mistake(failure.message, "text"));
     }
   }
 
-  onDrop(dialog, load);
+  onDrop(form.dialog, load);
   if (dropped) load(dropped);
 }

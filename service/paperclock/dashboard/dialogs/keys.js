@@ -1,7 +1,8 @@
 // The key that the page reads with.
 
-import { Problem, hasKey, holdKey, request } from "../core/api.js";
-import { checkedKey, openDialog } from "./dialog.js";
+import { hasKey, holdKey, request } from "../core/api.js";
+import { Mistake } from "../forms/fields.js";
+import { openForm } from "../forms/form.js";
 import { button } from "../core/dom.js";
 
 export function askForKey() {
@@ -10,7 +11,7 @@ export function askForKey() {
     location.reload();
   }
 
-  openDialog({
+  openForm({
     title: "Use a key",
     intro: "A reader's key is enough to watch. The page asks for an operator's when a command needs it.",
     fields: [
@@ -20,8 +21,8 @@ export function askForKey() {
     action: "Use this key",
     others: hasKey() && button("Forget the key", forget),
     async submit({ key, remember }) {
-      const access = await request("access", { key: checkedKey(key) });
-      if (access.keys_required && !access.role) throw new Problem(401, "the server does not know this key");
+      const access = await request("access", { key });
+      if (access.keys_required && !access.role) throw new Mistake("the server does not know this key", "key");
       holdKey(key, remember);
       location.reload();
     },

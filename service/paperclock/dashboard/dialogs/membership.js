@@ -1,12 +1,12 @@
 // The dialogs that add, show and remove a clock.
 
 import { leaving, openDelay, openRenaming, openRole } from "./clock.js";
-import { openCommand } from "./command.js";
-import { openSheet } from "./sheet.js";
-import { openAdjustment } from "./steer.js";
+import { openCommand } from "../forms/command.js";
+import { openSheet } from "../forms/sheet.js";
+import { openAdjustment } from "./adjustment.js";
 import { element } from "../core/dom.js";
 import { capitalised, plusMinus, scientific, significant } from "../core/format.js";
-import { lab, scalePath } from "../core/lab.js";
+import { lab, scalePath, worded } from "../core/lab.js";
 import { LEVELS, inForce } from "../core/levels.js";
 import { statusOf, troubleOf } from "../core/ordering.js";
 
@@ -97,15 +97,17 @@ const stateOf = (clock) => [
 
 function originOfLevels({ tune, noise_factor }) {
   if (tune) return "tuned from the readings";
-  return noise_factor === 1 ? "as given, not tuned" : `${significant(noise_factor, 2)} times those given, which were too low`;
+  return noise_factor === 1
+    ? "as given, not tuned"
+    : `${significant(noise_factor, 2)} times those given, which were too low`;
 }
 
 export function openClock(name) {
   const clock = lab.clocks.find((each) => each.name === name);
   const trouble = troubleOf(clock);
   const level = ([field, [label, unit, meaning]]) => [label, `${significant(inForce(clock, field))} ${unit}`, meaning];
-  const sheet = openSheet(name, (leadTo) => [
-    trouble && element("p.warning", {}, capitalised(trouble.message)),
+  const content = (leadTo) => [
+    trouble && element("p.warning", {}, capitalised(worded(trouble.message))),
     factList(partOf(clock)),
     element("h3", {}, "This clock minus the scale"),
     clock.offset_ns == null ? element("p.quiet", {}, "Not known until it has been read.") : factList(stateOf(clock)),
@@ -121,6 +123,6 @@ export function openClock(name) {
       leadTo("Rename…", () => openRenaming(name)),
       leadTo("Remove…", () => openRemoval(clock)),
     ),
-  ]);
-  sheet.classList.add("wide");
+  ];
+  openSheet(name, content, { isWide: true });
 }

@@ -1,23 +1,24 @@
 // The list of repairs by the mistake that each undoes, and the dialogs that retract, archive, restore and purge.
 
 import { openRenaming } from "./clock.js";
-import { openCommand } from "./command.js";
-import { Mistake } from "./dialog.js";
+import { openCommand } from "../forms/command.js";
+import { Mistake } from "../forms/fields.js";
 import * as past from "./reprocessing.js";
-import { openSheet } from "./sheet.js";
+import { openSheet } from "../forms/sheet.js";
 import { openAdjustmentWithdrawal, openComparisonWithdrawal, openSteerUndoing } from "./withdrawals.js";
-import { button, element, fill } from "../core/dom.js";
-import { capitalised, counted } from "../core/format.js";
+import { archivedScales, openPromotion } from "./promotion.js";
+import { warningsOf } from "../forms/notices.js";
+import { element, fill } from "../core/dom.js";
+import { counted } from "../core/format.js";
 import { get, lab, pathOf, scalePath } from "../core/lab.js";
 
-function retractionText(answer) {
-  const { retracted_epochs, first_retracted, last_retracted, archived_as } = answer;
+function retractionText({ retracted_epochs, first_retracted, last_retracted, archived_as, warnings }) {
   const span = [...new Set([first_retracted, last_retracted])].map((epoch) => epoch.replace("T", " ").replace("Z", ""));
   return [
     element("p", {}, element("b", {}, `${counted(retracted_epochs, "epoch")} will go:`)),
     element("p", {}, `${span.join(" to ")} UTC`),
     element("p", {}, `The scale as it is now will be archived as ${archived_as}.`),
-    past.warningsOf(answer),
+    warningsOf(warnings),
   ];
 }
 
@@ -26,14 +27,14 @@ function openRetraction() {
     title: "Retract the latest epochs",
     intro: "The scale goes back to where it was before them. Its earlier results stay as they were published.",
     fields: [
-      { name: "last", label: "How many", kind: "number" },
-      { name: "start", label: "Or all from (UTC or MJD)", kind: "time" },
+      { name: "last", label: "How many", kind: "number", about: /retract fewer/ },
+      { name: "start", label: "Or all from (UTC or MJD)", kind: "time", about: /no reading from/ },
       { name: "reason", label: "Reason" },
     ],
     rehearsal: retractionText,
     action: "Retract",
     command({ last, start, reason }, rehearsed) {
-      if ((last == null) === (start == null)) throw new Mistake("give either a number of epochs or a time");
+      if ((last == null) === (start == null)) throw new Mistake("give either a number of epochs or a time", "last");
       // By time, so that a reading which arrives after the check doesn't leave a wrong one standing.
       const span = rehearsed ? { start: rehearsed.first_retracted } : { last, start };
       return { path: scalePath("retraction"), body: { ...span, reason } };
@@ -54,7 +55,7 @@ function openArchiving() {
 }
 
 async function archivedField(value) {
-  const choices = (await past.archivedScales()).map(({ name }) => [name, name]);
+  const choices = (await archivedScales()).map(({ name }) => [name, name]);
   if (!choices.length) throw new Error("no scale is archived");
   return { name: "scale", label: "Archived scale", choices, value };
 }
@@ -76,7 +77,10 @@ async function openPurge() {
     intro: "This deletes an archived scale and its readings for good. Only a backup can bring it back.",
     fields: [await archivedField(), { name: "purge", label: "Type its name again", required: true }],
     action: "Delete for good",
-    command: ({ scale, purge }) => ({ method: "DELETE", path: pathOf(scale), query: { purge } }),
+    command({ scale, purge }) {
+      if (purge !== scale) throw new Mistake(`this is not the scale's name: type ${scale}`, "purge");
+      return { method: "DELETE", path: pathOf(scale), query: { purge } };
+    },
     done: () => "The scale was purged",
   });
 }
@@ -93,7 +97,7 @@ const REPAIRS = {
     ["Some earlier readings are wrong", "Leave out readings…", past.openLeavingOutReadings],
     ["An earlier command is wrong", "Leave out a command…", past.openLeavingOutCommand],
     ["A cable or a clock was changed, and nobody said so", "Declare it…", past.openLateDeclaration],
-    ["The copy is right, or an archived scale was", "Promote…", past.openPromotion],
+    ["The copy is right, or an archived scale was", "Promote…", openPromotion],
   ],
   "Whole scales": [
     ["This scale is no longer wanted", "Archive…", openArchiving],
@@ -103,39 +107,28 @@ const REPAIRS = {
 };
 
 export function openRepairs() {
-  const [error, job] = [element("p.error", { role: "alert" }), element("div")];
-  let busy = false;
-
-  function row([mistake, label, open]) {
-    // Some forms first ask the server what there is to choose from, and may find nothing.
-    async function choose() {
-      if (busy) return;
-      busy = true;
-      try {
-        await open();
-        sheet.close();
-      } catch (failure) {
-        fill(error, capitalised(failure.message));
-        line.after(error);
-        error.scrollIntoView({ block: "nearest" });
-      }
-      busy = false;
-    }
-    const line = element("div.repair", {}, element("span", {}, mistake), button(label, choose));
-    return line;
+  function content(leadTo) {
+    const row = ([mistake, label, open]) =>
+      element("div.repair", {}, element("span", {}, mistake), leadTo(label, open));
+    const job = element("div");
+    get("reprocessings", { newest_first: true, limit: 1 }).then(
+      ([latest]) => {
+        const text = past.isActive(latest)
+          ? "A copy is being computed"
+          : latest?.status === "failed" && "The last copy failed";
+        if (text) fill(job, row([text, "Show…", () => past.openProgress(latest)]));
+      },
+      () => {}, // The line of health tells of a lost server.
+    );
+    return [
+      element(
+        "p.quiet",
+        {},
+        "A published number never changes: a repair adds a command, or archives the old scale whole.",
+      ),
+      job,
+      Object.entries(REPAIRS).map(([heading, rows]) => [element("h3", {}, heading), rows.map(row)]),
+    ];
   }
-
-  const sheet = openSheet(`Repairs of ${lab.summary.name}`, () => [
-    element("p.quiet", {}, "A published number never changes: a repair adds a command, or archives the old scale whole."),
-    job,
-    Object.entries(REPAIRS).map(([heading, rows]) => [element("h3", {}, heading), rows.map(row)]),
-  ]);
-  sheet.classList.add("wide");
-  get("reprocessings", { newest_first: true, limit: 1 }).then(
-    ([latest]) => {
-      const text = past.isActive(latest) ? "A copy is being computed" : latest?.status === "failed" && "The last copy failed";
-      if (text) fill(job, row([text, "Show…", () => past.openProgress(latest)]));
-    },
-    () => {}, // The line of health tells of a lost server.
-  );
+  openSheet(`Repairs of ${lab.summary.name}`, content, { isWide: true });
 }

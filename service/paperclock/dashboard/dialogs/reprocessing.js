@@ -1,22 +1,22 @@
-// The dialogs that correct the past: compute a corrected copy of the scale, follow that job, and promote the copy.
+// The dialogs that correct the past: compute a corrected copy of the scale, and follow that job.
 
 import { clockChoices } from "./clock.js";
-import { openCommand } from "./command.js";
-import { Mistake, dated } from "./dialog.js";
-import { openSheet } from "./sheet.js";
-import { request } from "../core/api.js";
+import { openCommand } from "../forms/command.js";
+import { Mistake, dated, refuseEmptySpan } from "../forms/fields.js";
+import { openSheet } from "../forms/sheet.js";
+import { warningsOf } from "../forms/notices.js";
+import { archivedScales, openPromotion } from "./promotion.js";
+import { textOf } from "../core/kinds.js";
 import { element, fill } from "../core/dom.js";
-import { capitalised, moment, signed } from "../core/format.js";
-import { get, lab, pathOf, scalePath } from "../core/lab.js";
+import { capitalised, counted, moment } from "../core/format.js";
+import { get, lab, scalePath, worded } from "../core/lab.js";
 import { pollNow } from "../core/live.js";
-import { addressOf, view } from "../core/view.js";
+import { addressOfScale, view } from "../core/view.js";
 
 const LOOK_EVERY_MS = 1000;
 const REMOVABLE = ["steer", "adjustment", "calibration", "clock_changed", "clock_removed", "settings_changed"];
 
-export const archivedScales = () => request("scales", { query: { archived: true } });
 export const isActive = (job) => ["queued", "running"].includes(job?.status);
-export const warningsOf = ({ warnings = [] }) => warnings.map((text) => element("p.warning", {}, capitalised(text)));
 
 /** `amendment(values)` gives what the reprocessing is to do differently. */
 async function openCorrection({ fields, amendment, ...form }) {
@@ -26,10 +26,12 @@ async function openCorrection({ fields, amendment, ...form }) {
   openCommand({
     ...form,
     intro: "This computes a corrected copy. The scale goes on unchanged until you promote the copy.",
-    fields: [...fields, { name: "name", label: "Name of the copy", value: `${lab.summary.name}-${number}`, required: true }],
+    fields: [
+      ...fields,
+      { name: "name", label: "Name of the copy", value: `${lab.summary.name}-${number}`, required: true },
+    ],
     action: "Compute the copy",
     command: ({ name, ...values }) => ({ path: scalePath("reprocessings"), body: { name, ...amendment(values) } }),
-    done: () => null,
     after: openProgress,
   });
 }
@@ -42,42 +44,65 @@ export const openLeavingOutReadings = () =>
       { name: "start", label: "From (UTC or MJD)", kind: "time", hint: "the first epoch" },
       { name: "end", label: "To", kind: "time", hint: "the latest epoch" },
     ],
-    amendment: (omission) => ({ leave_out: [omission] }),
+    amendment({ clock, start, end }) {
+      if (!clock && !start && !end)
+        throw new Mistake("that would leave out everything: choose a clock, or give a time", "start");
+      refuseEmptySpan(start, end);
+      return { leave_out: [{ clock, start, end }] };
+    },
   });
 
 export async function openLeavingOutCommand() {
-  const events = await get("events", { kind: REMOVABLE, routine: false, newest_first: true, limit: 200 });
-  if (!events.length) throw new Error("the scale has had no command that could be left out");
-  const choices = events.map((event) => [String(event.entry), `${moment(event, view.time)} · ${event.message}`]);
+  const read = () => get("events", { kind: REMOVABLE, routine: false, newest_first: true, limit: 200 });
+  const listed = (events) =>
+    events.map((event) => [String(event.entry), `${moment(event, view.time)} · ${textOf(event)}`]);
+  const choices = listed(await read());
+  if (!choices.length) throw new Error("the scale has had no command that could be left out");
   await openCorrection({
     title: "Leave out a command",
-    fields: [{ name: "entry", label: "Command", choices }],
+    fields: [{ name: "entry", label: "Command", choices, sentAs: ["leave_out_entries"] }],
     preview: ({ entry }) => element("p", {}, new Map(choices).get(entry)),
+    // After a repair, the same number may be another command's.
+    async guard({ entry }) {
+      const isSame = new Map(listed(await read())).get(entry) === new Map(choices).get(entry);
+      if (!isSame) throw new Mistake("this has changed since the form was opened: cancel, and open it again", "entry");
+    },
     amendment: ({ entry }) => ({ leave_out_entries: [Number(entry)] }),
   });
 }
 
-export const openLateDeclaration = () =>
-  openCorrection({
+/** `begun` has the values of an adjustment that turned out to be past. */
+export function openLateDeclaration(begun = {}) {
+  const size = (name, label) => ({ name, label, kind: "number", hint: "0", value: begun[name] });
+  return openCorrection({
     title: "Declare a past change",
     isWide: true,
     fields: [
-      { name: "clock", label: "Clock", choices: clockChoices() },
-      { name: "at", label: "When (UTC or MJD)", kind: "time", required: true },
+      { name: "clock", label: "Clock", choices: clockChoices(), value: begun.clock },
+      {
+        name: "at",
+        label: "When (UTC or MJD)",
+        kind: "time",
+        required: true,
+        value: begun.at,
+        sentAs: ["epoch", "mjd"],
+      },
       { name: "delay_ns", label: "Its cable's whole delay from then on (ns)", kind: "number", hint: "unchanged" },
-      { name: "time_step_ns", label: "It was moved ahead by (ns)", kind: "number", hint: "0" },
-      { name: "rate_ns_per_day", label: "Its rate was raised by (ns/day)", kind: "number", hint: "0" },
-      { name: "reason", label: "Reason for the move", value: "declared afterwards", required: true },
+      size("time_step_ns", "It was moved ahead by (ns)"),
+      size("rate_ns_per_day", "Its rate was raised by (ns/day)"),
+      size("drift_ns_per_day2", "Its drift was raised by (ns/day²)"),
+      { name: "reason", label: "Reason for the move", value: begun.reason ?? "declared afterwards", required: true },
     ],
     amendment({ clock, at, delay_ns, ...move }) {
       const commands = [
         delay_ns != null && { kind: "change_clock", delay_ns },
-        (move.time_step_ns || move.rate_ns_per_day) && { kind: "adjust_clock", ...move },
+        (move.time_step_ns || move.rate_ns_per_day || move.drift_ns_per_day2) && { kind: "adjust_clock", ...move },
       ].filter(Boolean);
-      if (!commands.length) throw new Mistake("nothing is declared: give a delay, a step or a rate");
+      if (!commands.length) throw new Mistake("nothing is declared: give a delay, a step or a rate", "delay_ns");
       return { commands: commands.map((command) => ({ ...command, clock, ...dated(at) })) };
     },
   });
+}
 
 function openStop(id) {
   openCommand({
@@ -93,19 +118,41 @@ function openStop(id) {
 export function openProgress({ id }) {
   const body = element("div.prose", { "aria-live": "polite" });
   const progress = element("progress", { "aria-label": "Progress of the copy" });
+  const scale = lab.summary.name;
   let leadTo = null;
   const sheet = openSheet("Corrected copy", (lead) => ((leadTo = lead), body));
   const waiting = element("p", {}, "It is being computed. You may close this, and come back through Repairs.");
-  fill(body, waiting, progress, element("div.actions", {}, leadTo("Stop…", () => openStop(id))));
+  fill(
+    body,
+    waiting,
+    progress,
+    element(
+      "div.actions",
+      {},
+      leadTo("Stop…", () => openStop(id)),
+    ),
+  );
 
   function ending({ status, error, result }) {
-    if (status !== "done") return element("p.error", {}, capitalised(error ?? `it was ${status}`));
-    const { time, theme } = view;
-    const link = element("a", { href: addressOf({ scale: result.scale, time, theme }), target: "_blank" }, result.scale);
+    if (status !== "done") return element("p.error", {}, capitalised(worded(error ?? `it was ${status}`)));
+    const link = element("a", { href: addressOfScale(result.scale), target: "_blank" }, result.scale);
+    if (result.left_out_rows === 0) {
+      const none = "No reading was left out, since that span has none. Check the times and the clock.";
+      return [
+        element("p.warning", {}, none),
+        element("p", {}, "The copy ", link, " is no repair, and can be archived."),
+      ];
+    }
     return [
-      element("p", {}, "The copy ", link, ` is ready. Look at it, then promote it to put it in ${lab.summary.name}'s place.`),
-      warningsOf(result),
-      element("div.actions", {}, leadTo("Promote…", () => openPromotionOf([[result.scale, result.scale]]))),
+      result.left_out_rows &&
+        element("p", {}, element("b", {}, `Readings were left out at ${counted(result.left_out_rows, "time")}.`)),
+      element("p", {}, "The copy ", link, ` is ready. Look at it, then promote it to put it in ${scale}'s place.`),
+      warningsOf(result.warnings),
+      element(
+        "div.actions",
+        {},
+        leadTo("Promote…", () => openPromotion(result.scale)),
+      ),
     ];
   }
 
@@ -121,44 +168,4 @@ export function openProgress({ id }) {
   }
 
   look();
-}
-
-function promotionText(answer) {
-  const { step_ns, step_ns_per_day, joined, needs_force, archived_as, scale } = answer;
-  const step = `${signed(step_ns)} ns and ${signed(step_ns_per_day)} ns/day`;
-  const effect = joined ? `A steer cancels the step of ${step}.` : `The scale will step by ${step}.`;
-  return [
-    element("p", {}, element("b", {}, step_ns == null ? "The step can't be measured: no clock is in both." : effect)),
-    element("p", {}, `${scale} as it is now will be archived as ${archived_as}.`),
-    needs_force && element("p.warning", {}, "That step is past the steer limits."),
-    warningsOf(answer),
-  ];
-}
-
-function openPromotionOf(choices) {
-  openCommand({
-    title: `Replace ${lab.summary.name}`,
-    intro: "The copy catches up and takes this scale's name, so loggers carry on. This scale is archived whole.",
-    fields: [
-      { name: "copy", label: "With", choices },
-      { name: "reason", label: "Reason" },
-      { name: "join", label: "Steer the step out, so that time and rate run on", kind: "tick" },
-      { name: "force", label: "Go past the steer limits, if it must", kind: "tick" },
-    ],
-    rehearsal: promotionText,
-    action: "Promote",
-    command: ({ copy, ...body }) => ({
-      path: pathOf(copy, "promotion"),
-      body: { ...body, replace: lab.summary.name },
-    }),
-    done: ({ archived_as }) => `The copy was promoted. The old scale is archived as ${archived_as}`,
-  });
-}
-
-export async function openPromotion() {
-  const others = [...(await request("scales")), ...(await archivedScales())]
-    .filter(({ name, building_job }) => name !== lab.summary.name && building_job == null)
-    .sort((a, b) => (b.archived ?? b.created).localeCompare(a.archived ?? a.created));
-  if (!others.length) throw new Error("there is no other scale to promote: compute a corrected copy first");
-  openPromotionOf(others.map(({ name, archived }) => [name, archived ? `${name} (archived)` : name]));
 }

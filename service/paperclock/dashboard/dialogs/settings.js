@@ -1,7 +1,7 @@
 // The dialog that changes a scale's settings. It sends only those that were edited.
 
-import { openCommand } from "./command.js";
-import { Mistake } from "./dialog.js";
+import { openCommand } from "../forms/command.js";
+import { Mistake } from "../forms/fields.js";
 import { element } from "../core/dom.js";
 import { lab, scalePath } from "../core/lab.js";
 

@@ -1,13 +1,16 @@
 // The sheet that sets the scale's three uncertainties side by side, since they answer different questions.
 
-import { openSheet } from "./sheet.js";
+import { openSheet } from "../forms/sheet.js";
 import { element } from "../core/dom.js";
-import { plusMinus, significant } from "../core/format.js";
+import { DAY_S, duration, plusMinus, significant } from "../core/format.js";
 import { lab } from "../core/lab.js";
+import { recordDays } from "../core/span.js";
 
 const SPANS = { 3600: "an hour", 86400: "a day", 604800: "a week", 2592000: "30 days" };
 
 export const spanOf = ({ after_s }) => SPANS[after_s];
+/** A clock's wander over a span shows only in a record of three such spans, as a Hadamard deviation needs. */
+export const isTooYoungFor = ({ after_s }) => recordDays() * DAY_S < 3 * after_s;
 export const sigmaText = (sigma_ns) => `±${significant(sigma_ns, 2)} ns`;
 
 const part = (heading, figure, text) => [element("h3", {}, heading), figure, element("p.quiet", {}, text)];
@@ -36,9 +39,16 @@ function running({ report }) {
 
 function inHoldover({ forecast }) {
   if (!forecast?.holdover.length) return null;
+  const tooShort = `a guess: the record of ${duration(recordDays() * DAY_S)} is too short`;
   const cell = (wander) => [
     element("dt", {}, `After ${spanOf(wander)}`),
-    element("dd", {}, element("b", {}, sigmaText(wander.sigma_ns)), ` on ${wander.clock}`),
+    element(
+      "dd",
+      {},
+      element("b", {}, sigmaText(wander.sigma_ns)),
+      ` on ${wander.clock} `,
+      isTooYoungFor(wander) && element("span.warning", {}, tooShort),
+    ),
   ];
   return part(
     "In holdover",

@@ -13,8 +13,10 @@ export function troubles({ checks }) {
   return groups.flat().map(({ message }) => message);
 }
 
-const scaled = ({ min, max }, from, to) => (value) =>
-  from + ((to - from) * Math.log(Math.max(value, min) / min)) / Math.log(max / min);
+const scaled =
+  ({ min, max }, from, to) =>
+  (value) =>
+    from + ((to - from) * Math.log(Math.max(value, min) / min)) / Math.log(max / min);
 
 function picture({ clock, points, trusted_to_s }) {
   const across = logAxis(
@@ -29,17 +31,22 @@ function picture({ clock, points, trusted_to_s }) {
   const rule = (kind, x1, y1, x2, y2) => drawing("line", { class: kind, x1, y1, x2, y2 });
   const line = (kind, field) =>
     points[0][field] != null &&
-    drawing("polyline", { class: kind, points: points.map((point) => `${x(point.tau_s)},${y(point[field])}`).join(" ") });
+    drawing("polyline", {
+      class: kind,
+      points: points.map((point) => `${x(point.tau_s)},${y(point[field])}`).join(" "),
+    });
   const untrusted = trusted_to_s ? x(trusted_to_s * 1.1) : LEFT;
   return drawing(
     "svg",
     { viewBox: `0 0 ${WIDTH} ${HEIGHT}`, role: "img", class: "curve" },
     drawing("title", {}, `Measured and modelled Allan deviation of ${clock}`),
     drawing("rect", { class: "untrusted", x: untrusted, width: WIDTH - untrusted, height: HEIGHT - FOOT }),
-    up.ticks().map(({ at, label }) => [
-      rule("grid", LEFT, y(at), WIDTH, y(at)),
-      drawing("text", { x: LEFT - 2, y: Math.max(y(at) + 3, 9), "text-anchor": "end" }, label),
-    ]),
+    up
+      .ticks()
+      .map(({ at, label }) => [
+        rule("grid", LEFT, y(at), WIDTH, y(at)),
+        drawing("text", { x: LEFT - 2, y: Math.max(y(at) + 3, 9), "text-anchor": "end" }, label),
+      ]),
     Object.entries(LANDMARKS_S)
       .filter(([, at]) => across.min < at && at < across.max)
       .map(([label, at]) => [

@@ -3,9 +3,17 @@
 import { troubles } from "./curves.js";
 import { element } from "../core/dom.js";
 import { capitalised, decimalsFor, fixed, significant } from "../core/format.js";
-import { LEVELS, MODELS, inPlainWords } from "../core/levels.js";
+import { worded } from "../core/lab.js";
+import { LEVELS, MODELS } from "../core/levels.js";
 
 const PARAMETERS = { ...LEVELS, drift_ns_per_day2: ["Drift", "ns/day²", "the steady change of its rate"] };
+
+const inPlainWords = (note) =>
+  worded(
+    note
+      .replace(/with --white-pm or white_pm\b/, "by ticking white phase noise under Run a fit")
+      .replace(/which --white-pm fits/, "which you can fit by ticking white phase noise under Run a fit"),
+  );
 
 /** As far as two digits of the interval's width. */
 function cell({ estimate, lower, upper, fixed: held }) {

@@ -1,24 +1,40 @@
-// The list of events, newest first.
+// The list of events, newest first. Each leads to its place on the history's plot.
 
-import { button, byId, element, fill, menu, setText } from "../core/dom.js";
-import { capitalised, moment } from "../core/format.js";
-import { shapeOf } from "../core/kinds.js";
+import { arrange, button, byId, element, menu, setText } from "../core/dom.js";
+import { moment } from "../core/format.js";
+import { kindInWords, shapeOf, textOf } from "../core/kinds.js";
+import { failureText, get, lab, on } from "../core/lab.js";
+import { plotted } from "../core/selection.js";
 import { KINDS } from "../core/server.js";
-import { get, lab, on } from "../core/lab.js";
+import { meanIntervalDays, zoomOf } from "../core/span.js";
 import { throttled } from "../core/throttle.js";
 import { setView, view, watchView } from "../core/view.js";
 
 const PAGE = 50;
 const REST_S = 2;
+const EPOCHS_AROUND = 30;
 
-/** A list item for an event, saying `text`. */
-export function eventItem(event, text = event.message) {
+const isPlaced = ({ mjd }) => mjd != null && mjd <= lab.report?.mjd;
+
+/** Zooms to the event, with its clock plotted and its step left in. */
+export function showEvent({ id, mjd, clock }) {
+  const halfDays = EPOCHS_AROUND * meanIntervalDays();
+  const isHidden = lab.clocks.some(({ name }) => name === clock) && !plotted().includes(clock);
+  const clocks = isHidden && { clock: [...plotted(), clock] };
+  setView({ ...zoomOf(mjd - halfDays, mjd + halfDays), ...clocks, event: String(id), steps: "kept", steers: "kept" });
+  byId("history").scrollIntoView({ block: "nearest" });
+}
+
+function eventItem(event) {
   const actor = shapeOf(event) === "command" && event.actor;
+  const time = element("time", { datetime: event.epoch }, moment(event, view.time));
+  // The whole line takes a click, unless that selected its text. The button is for the keyboard.
+  const onclick = ({ detail }) => isPlaced(event) && (!detail || getSelection().isCollapsed) && showEvent(event);
   return element(
     `li.${shapeOf(event)}`,
-    {},
-    element("time", { datetime: event.epoch }, moment(event, view.time)),
-    element("span", { title: event.reason }, text, actor && element("span.quiet", {}, ` (${actor})`)),
+    { onclick, "data-id": event.id },
+    isPlaced(event) ? element("button.link", { type: "button", title: "Show it on the plot" }, time) : time,
+    element("span", {}, textOf(event), actor && element("span.quiet", {}, ` (${actor})`)),
   );
 }
 
@@ -30,6 +46,7 @@ export function startEvents() {
   // A removed clock keeps its events, so it stays in the menu once one has been seen.
   const named = new Set();
   let events = [];
+  let items = new Map();
   let limit = PAGE;
 
   async function read() {
@@ -42,20 +59,19 @@ export function startEvents() {
       if (name) named.add(name);
     }
     clocks.show(view.event_clock, [["", "all clocks"], ...[...named].map((name) => [name, name])]);
-    kinds.show(view.event_kind, [
-      ["", "all kinds"],
-      ...Object.keys(KINDS).map((kind) => [kind, kind.replace("_", " ")]),
-    ]);
-    fill(
-      list,
-      events.slice(0, limit).map((event) => eventItem(event)),
-    );
+    kinds.show(view.event_kind, [["", "all kinds"], ...Object.keys(KINDS).map((kind) => [kind, kindInWords(kind)])]);
+    const keyed = events
+      .slice(0, limit)
+      .map((event) => [JSON.stringify([event.id, textOf(event), isPlaced(event), view.time]), event]);
+    items = new Map(keyed.map(([key, event]) => [key, items.get(key) ?? eventItem(event)]));
+    arrange(list, [...items.values()]);
+    for (const item of items.values()) item.classList.toggle("chosen", item.dataset.id === view.event);
     none.hidden = events.length > 0;
     older.hidden = events.length <= limit;
   }
 
   const update = throttled(read, REST_S, (failure) => {
-    setText(error, capitalised(failure?.message ?? ""));
+    setText(error, failureText(failure));
     if (failure?.isRefusal) events = [];
     draw();
   });
@@ -73,6 +89,6 @@ export function startEvents() {
   on("events", update.soon);
   on("reconnected", update.now);
   watchView(["event_clock", "event_kind"], () => showUpTo(PAGE));
-  watchView(["time"], draw);
+  watchView(["time", "event"], draw);
   update.now();
 }

@@ -1,19 +1,21 @@
 // The noise fit panel: run one, follow it, show the latest, and apply it.
 
-import { openCommand } from "../dialogs/command.js";
+import { openCommand } from "../forms/command.js";
 import { curveCards } from "./curves.js";
 import { diagnosticCards } from "./diagnostics.js";
 import { button, byId, element, fill, setText } from "../core/dom.js";
 import { estimatesTable, modelNotes } from "./estimates.js";
-import { capitalised, listed, significant } from "../core/format.js";
-import { get, lab, on, scalePath } from "../core/lab.js";
+import { listed, significant } from "../core/format.js";
+import { failureText, get, lab, on, scalePath } from "../core/lab.js";
+import { every } from "../core/lifetime.js";
+import { refuseEmptySpan } from "../forms/fields.js";
 import { LEVELS, MODELS, inForce } from "../core/levels.js";
 import { isActive } from "../dialogs/reprocessing.js";
 import { throttled } from "../core/throttle.js";
 
 const REST_S = 1;
 // A fit leaves nothing in the journal, so one that someone else starts is found only by asking.
-const LOOK_EVERY_MS = 60_000;
+const LOOK_EVERY_S = 60;
 const RECENT_JOBS = 20;
 
 const dayAndMinute = (epoch) => epoch.slice(0, 16).replace("T", " ");
@@ -23,13 +25,20 @@ function openRun(after) {
     title: "Fit the clocks' noise",
     intro: "It runs in the background on the stored readings. Nothing changes until you apply it.",
     fields: [
-      { name: "model", label: "Model", choices: [["", "let likelihood-ratio tests choose"], ...Object.entries(MODELS)] },
+      {
+        name: "model",
+        label: "Model",
+        choices: [["", "let likelihood-ratio tests choose"], ...Object.entries(MODELS)],
+      },
       { name: "start", label: "From (UTC or MJD)", kind: "time", hint: "the first epoch" },
       { name: "end", label: "To", kind: "time", hint: "the latest epoch" },
       { name: "white_pm", label: "Also fit each clock's white phase noise", kind: "tick" },
     ],
     action: "Run",
-    command: (body) => ({ path: scalePath("fits"), body }),
+    command(body) {
+      refuseEmptySpan(body.start, body.end);
+      return { path: scalePath("fits"), body };
+    },
     done: (job) => `Fit ${job.id} has begun`,
     after,
   });
@@ -101,7 +110,7 @@ export function startFit() {
 
   const update = throttled(read, REST_S, (failure) => {
     const failed = newest?.status === "failed" ? `fit ${newest.id} failed: ${newest.error}` : "";
-    setText(error, capitalised(failure?.message ?? failed));
+    setText(error, failureText(failure ?? { message: failed }));
     setText(summary, isActive(newest) ? `Fit ${newest.id} is ${newest.status}` : summaryOf(fit));
     progress.value = newest?.progress ?? 0;
     progress.hidden = stop.hidden = !isActive(newest);
@@ -121,6 +130,6 @@ export function startFit() {
   panel.append(error, body);
 
   on("reconnected", update.now);
-  setInterval(() => lab.link === "live" && !document.hidden && update.soon(), LOOK_EVERY_MS);
+  every(LOOK_EVERY_S, () => lab.link === "live" && !document.hidden && update.soon());
   update.now();
 }

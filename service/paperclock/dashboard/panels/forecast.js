@@ -4,7 +4,7 @@ import { button, element, setText } from "../core/dom.js";
 import { duration, scientific } from "../core/format.js";
 import { get, lab, on } from "../core/lab.js";
 import { throttled } from "../core/throttle.js";
-import { openUncertainty, sigmaText, spanOf } from "../dialogs/uncertainty.js";
+import { isTooYoungFor, openUncertainty, sigmaText, spanOf } from "../dialogs/uncertainty.js";
 
 const REST_S = 60;
 // Theo1 and the total deviation estimate the Allan deviation. The modified ones have no estimate.
@@ -37,7 +37,12 @@ export function startForecast(changed) {
   const update = throttled(read, REST_S, () => {
     const shown = lab.forecast?.holdover.filter(({ after_s }) => after_s === 86400 || after_s === 604800) ?? [];
     node.hidden = !shown.length;
-    setText(figures, shown.map((wander) => `${sigmaText(wander.sigma_ns)} in ${spanOf(wander)}`).join(", "));
+    const known = shown
+      .filter((wander) => !isTooYoungFor(wander))
+      .map((wander) => `${sigmaText(wander.sigma_ns)} in ${spanOf(wander)}`);
+    const unknown = shown.filter(isTooYoungFor).map(spanOf);
+    const caveat = unknown.length > 0 && `the record is too short to tell for ${unknown[0]}`;
+    setText(figures, [known.join(", "), caveat].filter(Boolean).join("; "));
     changed();
   });
   on("command reconnected", update.now);

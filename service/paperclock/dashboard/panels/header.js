@@ -6,7 +6,8 @@ import { askForKey } from "../dialogs/keys.js";
 import { openRepairs } from "../dialogs/repairs.js";
 import { openSettings } from "../dialogs/settings.js";
 import { lab, on } from "../core/lab.js";
-import { addressOf, chosen, setView, view, watchView } from "../core/view.js";
+import { FOR_GOOD } from "../core/lifetime.js";
+import { openScale, setView, view, watchView } from "../core/view.js";
 
 const NEXT_THEME = { auto: "dark", dark: "light", light: "auto" };
 const TIME_FORMS = { utc: "UTC", mjd: "MJD" };
@@ -14,14 +15,13 @@ const TIME_FORMS = { utc: "UTC", mjd: "MJD" };
 export function startHeader() {
   const dark = matchMedia("(prefers-color-scheme: dark)");
   const times = segments("Times as", TIME_FORMS, (time) => setView({ time }));
-  const open = (scale) => location.assign(addressOf({ scale, time: view.time, theme: view.theme }));
-  const scales = menu("Scale", open, byId("scale"));
+  const scales = menu("Scale", openScale, byId("scale"));
 
   function draw() {
-    const theme = chosen("theme", NEXT_THEME);
+    const { theme } = view;
     document.documentElement.dataset.theme = theme === "auto" ? (dark.matches ? "dark" : "light") : theme;
     setText(byId("theme"), `Theme: ${theme}`);
-    times.show(chosen("time", TIME_FORMS));
+    times.show(view.time);
     scales.node.hidden = !lab.scales.length;
     scales.show(
       view.scale,
@@ -36,12 +36,12 @@ export function startHeader() {
   }
 
   byId("time-form").append(times.node);
-  byId("theme").addEventListener("click", () => setView({ theme: NEXT_THEME[chosen("theme", NEXT_THEME)] }));
+  byId("theme").addEventListener("click", () => setView({ theme: NEXT_THEME[view.theme] }));
   byId("settings").addEventListener("click", openSettings);
   byId("repairs").addEventListener("click", openRepairs);
   byId("key").addEventListener("click", askForKey);
   dark.addEventListener("change", draw);
-  watchView(["time", "theme"], draw);
-  on("status", draw);
+  watchView(["time", "theme", "scale"], draw, FOR_GOOD);
+  on("status", draw, FOR_GOOD);
   draw();
 }

@@ -3,6 +3,7 @@
 import { byId, element, fill, setText } from "../core/dom.js";
 import { duration, namedMoment } from "../core/format.js";
 import { lab, on } from "../core/lab.js";
+import { FOR_GOOD } from "../core/lifetime.js";
 import { ageS, inUse, isStale, verdictOf } from "../core/verdict.js";
 import { view, watchView } from "../core/view.js";
 
@@ -34,8 +35,8 @@ export function startHealth() {
     if (lab.report) for (const { node, value } of facts) setText(node, value());
   }
 
-  on("status", draw);
-  watchView(["time"], draw);
+  on("status", draw, FOR_GOOD);
+  watchView(["time"], draw, FOR_GOOD);
   setInterval(draw, 1000);
   draw();
 }

@@ -1,14 +1,18 @@
 // The history panel: its controls, and when to read and draw.
 
 import { button, byId, element, segments, setText, tickBox } from "../core/dom.js";
-import { capitalised, moment } from "../core/format.js";
-import { lab, on } from "../core/lab.js";
+import { moment, namedMoment } from "../core/format.js";
+import { textOf } from "../core/kinds.js";
+import { failureText, lab, on } from "../core/lab.js";
+import { onVisibility } from "../core/lifetime.js";
+import { pinPlotted } from "../core/selection.js";
+import { openDates } from "../dialogs/dates.js";
 import { throttled } from "../core/throttle.js";
 import { newPlot } from "../plot/plot.js";
 import { MOST_MARKS, isCurrent, lagIsInvisible, record, rowsToDraw, updateRecord } from "../plot/record.js";
 import { SPANS_DAYS, move, span, spanName, zoomTo, zoomed } from "../core/span.js";
 import { QUANTITIES, describeHistory } from "../plot/traces.js";
-import { chosen, setView, view, watchView } from "../core/view.js";
+import { setView, view, watchView } from "../core/view.js";
 
 const REST_S = 2;
 const LONGEST_LAG_S = 30;
@@ -53,7 +57,7 @@ export function startHistory() {
   const labels = Object.fromEntries(Object.entries(QUANTITIES).map(([name, { label }]) => [name, label]));
   const quantities = segments("Quantity", labels, (plot) => setView({ plot }));
   const spanLabels = Object.fromEntries(Object.keys(SPANS_DAYS).map((name) => [name, name]));
-  const spans = segments("Span", spanLabels, (name) => setView({ span: name, from: "", to: "" }));
+  const spans = segments("Span", spanLabels, (name) => setView({ span: name, from: "", to: "", event: "" }));
   const moves = MOVES.map(({ label, sign, factor, shift }) =>
     button(sign, () => move(factor, shift), { "aria-label": label, title: label }),
   );
@@ -66,12 +70,14 @@ export function startHistory() {
     (ticked) => setView({ layout: ticked ? "lanes" : "overlaid" }),
     "A scale for each clock",
   );
-  const paused = button("Zoomed: back to live", () => zoomTo(), { class: "paused" });
+  // Always there: if it came with the first zoom, it would move the buttons from under the second.
+  const live = button("Live", () => zoomTo(), { class: "live", title: "Back to the live view" });
+  const dates = button("Dates…", openDates);
   const plot = newPlot("The clocks' history. Arrow keys zoom and move; 0 goes back to the live view.", zoomTo);
-  const [note, error] = [element("p.caption"), element("p.error")];
+  const [note, error, pointedOut] = ["p.caption", "p.error", "p.pointed"].map((kind) => element(kind));
   plot.node.tabIndex = 0;
   plot.node.addEventListener("keydown", onkeydown);
-  panel.firstElementChild.append(quantities.node, element("span.grow"), spans.node);
+  panel.firstElementChild.append(quantities.node, element("span.grow"), spans.node, dates);
   const options = element(
     "div.options",
     {},
@@ -80,18 +86,18 @@ export function startHistory() {
     steers.node,
     lanes.node,
     element("span.grow"),
-    paused,
-    element("span.segments", {}, moves),
+    element("span.segments", {}, moves, live),
   );
-  panel.append(options, plot.node, error, note);
+  panel.append(options, plot.node, error, pointedOut, note);
 
   function draw() {
     const choices = {
-      plot: chosen("plot", QUANTITIES),
+      plot: view.plot,
       removeLine: view.line !== "kept",
       // Weights are shares of one whole, so they belong on one axis.
       lanes: view.layout !== "overlaid" && view.plot !== "weight",
       time: view.time,
+      event: view.event,
       threshold: lab.summary.threshold,
     };
     quantities.show(choices.plot);
@@ -102,16 +108,18 @@ export function startHistory() {
     lanes.show(choices.lanes);
     line.node.hidden = steps.node.hidden = steers.node.hidden = !["offset", "rate"].includes(choices.plot);
     lanes.node.hidden = choices.plot === "weight";
-    paused.hidden = !zoomed();
+    live.classList.toggle("paused", Boolean(zoomed()?.to));
     plot.node.setAttribute("aria-busy", Boolean(lab.report && lab.clocks.length) && !isCurrent());
     if (!lab.report || !lab.clocks.length) return plot.show({ lines: [], empty: "No readings yet" });
     if (!isCurrent()) return;
     plot.show(describeHistory({ rows: rowsToDraw(), events: record.events }, span(), choices));
     setText(note, caption(choices));
+    const event = record.events.find(({ id }) => String(id) === view.event);
+    setText(pointedOut, event ? `${namedMoment(event, view.time)}: ${textOf(event)}` : "");
   }
 
   const update = throttled(updateRecord, REST_S, (failure) => {
-    setText(error, capitalised(failure?.message ?? ""));
+    setText(error, failureText(failure));
     draw();
   });
   on("events reconnected", () => (record.eventsOutdated = true));
@@ -123,9 +131,12 @@ export function startHistory() {
   }
   on("report events", () => (lagIsInvisible() ? (lagTimer ??= setTimeout(catchUp, 1000 * LONGEST_LAG_S)) : catchUp()));
   on("reconnected", update.now);
-  document.addEventListener("visibilitychange", catchUp);
+  onVisibility(catchUp);
+  on("status", pinPlotted);
+  watchView(["clock"], pinPlotted);
   watchView(["clock", "span", "from", "to", "steps", "steers"], update.now);
-  watchView(["clock", "span", "from", "to", "steps", "steers", "plot", "line", "layout", "time"], draw);
+  watchView(["clock", "span", "from", "to", "steps", "steers", "plot", "line", "layout", "time", "event"], draw);
+  pinPlotted();
   draw();
   return update.now();
 }

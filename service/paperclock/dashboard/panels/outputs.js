@@ -2,13 +2,14 @@
 
 import { plainAxis, timeAxis } from "../plot/axes.js";
 import { byId, element, setText } from "../core/dom.js";
-import { capitalised, fixed, namedMoment, signed } from "../core/format.js";
+import { fixed, namedMoment, signed } from "../core/format.js";
 import { markOf } from "../core/kinds.js";
-import { get, lab, on } from "../core/lab.js";
+import { failureText, get, lab, on } from "../core/lab.js";
+import { onVisibility } from "../core/lifetime.js";
 import { newPlot } from "../plot/plot.js";
 import { COLOURS } from "../core/selection.js";
 import { points } from "../plot/series.js";
-import { learnRecord, span, spanQuery, zoomTo } from "../core/span.js";
+import { learnRecord, span, spanQuery, zoomTo, zoomed } from "../core/span.js";
 import { throttled } from "../core/throttle.js";
 import { view, watchView } from "../core/view.js";
 
@@ -56,9 +57,26 @@ function describePlot({ drawn, rows, events }) {
   };
 }
 
-function stateOf({ name, offset_ns, output, out_of_tolerance }) {
-  const offset = offset_ns == null ? "unknown" : `${fixed(offset_ns, 3, { sign: true })} ns`;
-  return `${name}: ${offset}, ${out_of_tolerance ? "past its" : "with a"} tolerance of ±${output.tolerance_ns} ns`;
+/** The newest reading of it that the page has. Where it was not read, a row holds only a prediction. */
+function lastMeasured(name, rows) {
+  const wasRead = (row) => row && row.status !== "missing" && row.offset_ns != null;
+  const latest = lab.report?.clocks.find((row) => row.name === name);
+  if (wasRead(latest)) return { ...latest, epoch: lab.report.epoch, mjd: lab.report.mjd, isLatest: true };
+  return zoomed()?.to ? null : rows.findLast((row) => row.clock === name && wasRead(row));
+}
+
+function stateOf({ name, output }, rows) {
+  const row = lastMeasured(name, rows);
+  if (!row) return { text: `${name} was not read at the latest epoch` };
+  const isPast = Math.abs(row.offset_ns) > output.tolerance_ns;
+  const doubt = {
+    suspect: "; it jumped or was misread, which its next reading will tell",
+    rejected: "; that reading was rejected",
+  }[row.status];
+  const text =
+    `${name}: ${fixed(row.offset_ns, 3, { sign: true })} ns, ${isPast ? "past" : "within"} its tolerance of ` +
+    `±${output.tolerance_ns} ns, measured at ${namedMoment(row, view.time)}${row.isLatest ? (doubt ?? "") : " and not since"}`;
+  return { text, isPast };
 }
 
 export function startOutputs() {
@@ -72,14 +90,19 @@ export function startOutputs() {
   const draw = () => plot.show(held ? describePlot(held) : { lines: [], empty: "No readings yet" });
   const read = async () => (held = await readOutputs());
   const update = throttled(read, REST_S, (failure) => {
-    setText(error, capitalised(failure?.message ?? ""));
+    setText(error, failureText(failure));
+    showStates();
     draw();
   });
 
   function showStates() {
     panel.hidden = !outputs().length;
-    setText(states, outputs().map(stateOf).join(" · "));
-    states.classList.toggle("beyond", outputs().some((clock) => clock.out_of_tolerance));
+    const all = outputs().map((clock) => stateOf(clock, held?.rows ?? []));
+    setText(states, all.map(({ text }) => text).join(" · "));
+    states.classList.toggle(
+      "beyond",
+      all.some(({ isPast }) => isPast),
+    );
   }
 
   /** New epochs that cover less than a point of the plot can wait. */
@@ -93,9 +116,9 @@ export function startOutputs() {
   on("report", () => !document.hidden && isBehind() && update.soon());
   on("events", update.soon);
   on("reconnected", update.now);
-  document.addEventListener("visibilitychange", () => document.hidden || update.soon());
+  onVisibility(() => document.hidden || update.soon());
   watchView(["span", "from", "to"], update.now);
-  watchView(["time"], draw);
+  watchView(["time"], () => (draw(), showStates()));
   showStates();
   update.now();
 }

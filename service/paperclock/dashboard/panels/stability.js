@@ -2,14 +2,14 @@
 
 import { logAxis } from "../plot/axes.js";
 import { button, byId, element, fill, menu, setText } from "../core/dom.js";
-import { capitalised, duration, namedMoment, scientific, significant } from "../core/format.js";
+import { duration, namedMoment, scientific, significant } from "../core/format.js";
 import { scaleLine, startForecast } from "./forecast.js";
-import { get, lab, on } from "../core/lab.js";
+import { failureText, get, lab, on, worded } from "../core/lab.js";
 import { throttled } from "../core/throttle.js";
 import { newPlot } from "../plot/plot.js";
 import { COLOURS, colourOf, numberOf, plotted, withReadings } from "../core/selection.js";
 import { learnRecord, spanName, spanQuery, zoomed } from "../core/span.js";
-import { chosen, setView, view, watchView } from "../core/view.js";
+import { setView, view, watchView } from "../core/view.js";
 
 const STATISTICS = {
   theoh: "TheoH",
@@ -31,9 +31,9 @@ const REST_S = 20;
 const FEWEST_EPOCHS = 20;
 
 function query() {
-  const hat = chosen("against", AGAINST) === "hat";
+  const hat = view.against === "hat";
   return {
-    statistic: chosen("statistic", STATISTICS),
+    statistic: view.statistic,
     hat,
     remove_steps: view.steps !== "kept",
     // Of a few clocks all are asked for, so that ticking one costs nothing.
@@ -63,7 +63,7 @@ function caveatsOf(rows) {
   for (const { clock, caveats } of rows) {
     for (const text of caveats?.split("; ") ?? []) clocksBy.set(text, (clocksBy.get(text) ?? new Set()).add(clock));
   }
-  return [...clocksBy].map(([text, clocks]) => element("li", {}, `${[...clocks].join(", ")}: ${text}`));
+  return [...clocksBy].map(([text, clocks]) => element("li", {}, `${[...clocks].join(", ")}: ${worded(text)}`));
 }
 
 export function startStability() {
@@ -89,11 +89,11 @@ export function startStability() {
   }
 
   function draw() {
-    for (const { name, table, show } of menus) show(chosen(name, table), Object.entries(table));
+    for (const { name, table, show } of menus) show(view[name], Object.entries(table));
     const names = plotted();
     const rows = held.rows.filter((row) => names.includes(row.clock));
     const curves = names.map((name) => curveOf(name, rows)).filter((line) => line.y.some(Boolean));
-    const estimate = scaleLine(chosen("statistic", STATISTICS), curves);
+    const estimate = scaleLine(view.statistic, curves);
     const lines = estimate ? [...curves, estimate] : curves;
     const x = logAxis(
       lines.flatMap((line) => line.x),
@@ -109,11 +109,12 @@ export function startStability() {
     note.parentElement.hidden = !rows.length;
     if (!rows.length) return;
     const limits = `${Math.round(100 * rows[0].confidence)}% limits`;
-    setText(note, `σ(τ), τ in s · ${limits}${estimate ? " · dashed: estimated" : ""} · notes`);
+    const steps = view.steps === "kept" ? "steps and steers left in" : "steps and steers taken out";
+    setText(note, `σ(τ), τ in s · ${steps} · ${limits}${estimate ? " · dashed: estimated" : ""} · notes`);
   }
 
   const update = throttled(read, REST_S, (failure) => {
-    setText(error, capitalised(failure?.message ?? ""));
+    setText(error, failureText(failure));
     plot.node.setAttribute("aria-busy", false);
     draw();
   });
@@ -137,6 +138,6 @@ export function startStability() {
   watchView(["statistic", "against", "over", "steps", "clock", "span", "from", "to", "time"], () =>
     held.question && held.question !== question() ? update.now() : draw(),
   );
-  for (const { name, table, show } of menus) show(chosen(name, table), Object.entries(table));
+  for (const { name, table, show } of menus) show(view[name], Object.entries(table));
   update.now();
 }

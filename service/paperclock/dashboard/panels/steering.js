@@ -2,12 +2,12 @@
 
 import { plainAxis, timeAxis } from "../plot/axes.js";
 import { button, byId, element, fill, menu, setText } from "../core/dom.js";
-import { eventItem } from "./events.js";
 import { capitalised, namedMoment, plusMinus, signed } from "../core/format.js";
 import { markOf } from "../core/kinds.js";
 import { get, lab, on } from "../core/lab.js";
 import { onDrop, openComparisons } from "../dialogs/comparisons.js";
-import { openSteer } from "../dialogs/steer.js";
+import { openAdvisedSteer, openSteer } from "../dialogs/steer.js";
+import { patientButton } from "../forms/modal.js";
 import { throttled } from "../core/throttle.js";
 import { newPlot } from "../plot/plot.js";
 import { setView, view, watchView } from "../core/view.js";
@@ -87,23 +87,9 @@ export function startSteering() {
   const panel = byId("steering");
   const sources = menu("Outside time", (source) => setView({ source }));
   const plot = newPlot("The outside time minus the scale, with the steers marked");
-  const [meaning, advice, error, list] = ["span.quiet.grow", "p.grow", "p.error", "ol.log"].map((kind) =>
-    element(kind),
-  );
+  const [meaning, advice, error] = ["span.quiet.grow", "p.grow", "p.error"].map((kind) => element(kind));
   let held = null;
   let readMs = 0;
-
-  async function steerAsAdvised(withStep) {
-    // Asked afresh: advice from before someone else's steer would steer twice.
-    const fresh = await get("steering-advice", { source: held.source }).catch(showError);
-    if (!fresh) return;
-    const rounded = (rate) => Number(rate.toPrecision(3 + 12 * fresh.limited));
-    const step = withStep && fresh.time_step_ns ? Number(fresh.time_step_ns.toFixed(1)) : undefined;
-    openSteer({
-      time_step_ns: step,
-      rate_ns_per_day: rounded(step ? fresh.rate_with_step_ns_per_day : fresh.rate_ns_per_day),
-    });
-  }
 
   function showError(failure) {
     setText(error, capitalised(failure?.message ?? ""));
@@ -122,8 +108,6 @@ export function startSteering() {
     follow.hidden = !held.advice?.rate_ns_per_day;
     if (!held.advice?.time_step_ns) stepTime.remove();
     else if (!stepTime.isConnected) follow.after(stepTime);
-    const items = held.steers.map((steer) => eventItem(steer, steer.message.replace("The scale was steered by ", "")));
-    fill(list, items.length ? items : element("li.quiet", {}, "No steers yet"));
   }
 
   async function read() {
@@ -136,8 +120,13 @@ export function startSteering() {
     showError(failure);
     draw();
   });
-  const follow = button("Follow…", () => steerAsAdvised(false), { hidden: true, title: "Steer as advised" });
-  const stepTime = button("Step…", () => steerAsAdvised(true), { title: "Step the time as advised" });
+  const follow = patientButton("Follow…", () => openAdvisedSteer(held.source, false), {
+    hidden: true,
+    title: "Steer as advised",
+  });
+  const stepTime = patientButton("Step…", () => openAdvisedSteer(held.source, true), {
+    title: "Step the time as advised",
+  });
   panel.firstElementChild.append(
     meaning,
     sources.node,
@@ -146,8 +135,7 @@ export function startSteering() {
   );
   onDrop(panel, openComparisons);
   sources.node.hidden = true;
-  const steers = element("div.scroll", { tabindex: 0, role: "group", "aria-label": "Steers made" }, list);
-  panel.append(plot.node, error, element("div.advice", {}, advice, follow), steers);
+  panel.append(plot.node, error, element("div.advice", {}, advice, follow));
 
   on("command", update.soon);
   on("reconnected", update.now);

@@ -4,6 +4,8 @@ import { button, byId, element, fill } from "../core/dom.js";
 import { askForKey } from "../dialogs/keys.js";
 import { openRestoration } from "../dialogs/repairs.js";
 import { lab, on } from "../core/lab.js";
+import { FOR_GOOD } from "../core/lifetime.js";
+import { patientButton } from "../forms/modal.js";
 import { view } from "../core/view.js";
 
 const SAMPLE = {
@@ -59,7 +61,7 @@ function content() {
     return [
       element("h2", {}, `${view.scale} is archived`),
       element("p", {}, "It takes no readings, and raises no alarms."),
-      button("Restore…", () => openRestoration(view.scale), { class: "primary" }),
+      patientButton("Restore…", () => openRestoration(view.scale), { class: "primary" }),
     ];
   if (lab.scales.length)
     return [
@@ -77,14 +79,15 @@ function content() {
 
 export function startWelcome() {
   let shown = null;
-  on("status", () => {
+  function draw() {
     // Left alone while nothing changes, so that a command can be selected and copied.
     const names = lab.clocks.map(({ name }) => name);
-    const situation = JSON.stringify([lab.link, lab.scales.length, lab.isArchived, !lab.report, names]);
+    const situation = JSON.stringify([view.scale, lab.link, lab.scales.length, lab.isArchived, !lab.report, names]);
     if (shown === situation) return;
     shown = situation;
     const parts = content();
     byId("welcome").hidden = !parts;
     fill(byId("welcome"), parts);
-  });
+  }
+  on("status", draw, FOR_GOOD);
 }

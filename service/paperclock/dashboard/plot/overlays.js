@@ -78,15 +78,16 @@ export function drawRules(u, { levels = [] }) {
 
 export function drawMarks(u, model) {
   onCanvas(u, (context, x, y, pixel) => {
-    for (const { at, shape, colour, height } of model.marks ?? []) {
+    for (const { at, shape, colour, height, isChosen } of model.marks ?? []) {
       if (at < model.x.min || at > model.x.max) continue;
       context.strokeStyle = context.fillStyle = styleOf(colour);
-      context.globalAlpha = shape === "fault" ? 0.4 : 0.2;
+      context.globalAlpha = isChosen ? 0.8 : shape === "fault" ? 0.4 : 0.2;
+      context.lineWidth = isChosen ? 2 * pixel : pixel;
       trace(
         context,
         [model.y.min, model.y.max].map((value) => [x(at), y(value)]),
       );
-      if (height == null) context.stroke();
+      if (height == null || isChosen) context.stroke();
       context.globalAlpha = 1;
       const middle = y(height ?? model.y.max) - 6 * pixel;
       trace(

@@ -2,11 +2,12 @@
 //
 //   x, y     axes, as axes.js makes them
 //   lines    {name, colour, x, y, lower, upper, dots, symbol, joined, dashed, labelAt, describe(index)}; null in y is a gap
-//   marks    {at, shape, colour, text, height}: events along x; above a `height`, or at the top of a rule
+//   marks    {at, shape, colour, text, height, isChosen}: events along x; above a `height`, or at the top of a rule
 //   levels   values of y to rule with a dashed line
 //   empty    what to say if there is nothing to draw
 
 import { element, fill, setText } from "../core/dom.js";
+import { lifetime } from "../core/lifetime.js";
 import { drawLabels, drawLimits, drawMarks, drawRules, drawSymbols, font, styleOf, textWidth } from "./overlays.js";
 import uPlot from "../vendor/uPlot.esm.js";
 
@@ -110,8 +111,14 @@ export function newPlot(label, zoom) {
     }
   }
 
-  new ResizeObserver(() => node.clientWidth && (chart?.setSize(size()), show())).observe(node);
-  new MutationObserver(() => show()).observe(document.documentElement, { attributeFilter: ["data-theme"] });
+  const resizing = new ResizeObserver(() => node.clientWidth && (chart?.setSize(size()), show()));
+  const theming = new MutationObserver(() => show());
+  resizing.observe(node);
+  theming.observe(document.documentElement, { attributeFilter: ["data-theme"] });
+  lifetime().addEventListener("abort", () => {
+    for (const observer of [resizing, theming]) observer.disconnect();
+    chart?.destroy();
+  });
   return { node, show };
 }
 

@@ -1,6 +1,7 @@
 // The plotted stretch of history. It is read whole when the view changes; after that, only its new end is read.
 
 import { get, lab } from "../core/lab.js";
+import { atEachEnd } from "../core/lifetime.js";
 import { plotted, withReadings } from "../core/selection.js";
 import { thin, withoutFrequencySteps } from "./series.js";
 import { learnRecord, span, spanName, spanQuery, zoomed } from "../core/span.js";
@@ -15,6 +16,7 @@ const STEP_KINDS = ["time_step", "frequency_step", "adjustment"];
 export const record = { rows: new Map(), events: [], eventsOutdated: true };
 
 let held = { question: null, report: null };
+atEachEnd(() => (held = { question: null, report: null }));
 
 const pointsAClock = () => Math.min(POINTS_A_CLOCK, Math.floor(MOST_POINTS / plotted().length));
 

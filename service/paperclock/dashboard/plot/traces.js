@@ -72,15 +72,20 @@ function onLine(mark, line) {
   return { ...mark, height };
 }
 
-/** `choices` is `{plot, removeLine, lanes, time, threshold}`. */
+/** `choices` is `{plot, removeLine, lanes, time, threshold, event}`; the last is the `id` of an event to point out. */
 export function describeHistory(record, span, choices) {
   const every = [...record.rows].map(([name, rows]) => lineOf(name, rows, choices)).filter((line) => line.x.length);
   const levels = choices.plot === "z" && !choices.lanes ? [-choices.threshold, choices.threshold] : [];
   const { lines, y } = choices.lanes
     ? inLanes(every, QUANTITIES[choices.plot].unit)
     : { lines: every, y: plainAxis([...levels, ...every.flatMap((line) => line.y)]) };
+  const isChosen = ({ id }) => String(id) === choices.event;
+  const isMarked = ({ kind, clock }) => kind !== "suspect" && (!clock || record.rows.has(clock));
   const marks = record.events
-    .filter((event) => event.mjd != null && event.kind !== "suspect" && (!event.clock || record.rows.has(event.clock)))
-    .map((event) => onLine(markOf(event), choices.lanes && lines.find((line) => line.name === event.clock)));
+    .filter((event) => event.mjd != null && (isMarked(event) || isChosen(event)))
+    .map((event) => {
+      const mark = { ...markOf(event), isChosen: isChosen(event) };
+      return onLine(mark, choices.lanes && lines.find((line) => line.name === event.clock));
+    });
   return { x: timeAxis(span.from, span.to, choices.time), y, lines, marks, levels, empty: "No readings in this span" };
 }
