@@ -2,7 +2,7 @@
 
 import math
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache
 from itertools import pairwise
 
@@ -14,7 +14,7 @@ from paperclock.analysis.stability.estimators.confidence import degrees_of_freed
 from paperclock.analysis.stability.estimators.noise_type import noise_types
 from paperclock.analysis.stability.estimators.totals import HADAMARD_BIAS, MODIFIED_BIAS
 from paperclock.analysis.stability.estimators.variances import Estimate, estimator, longest_factor
-from paperclock.analysis.stability.mask import corner_factors, hidden_failure, judged
+from paperclock.analysis.stability.mask import SAME, Mask, corner_factors, hidden_failure, is_within, limit_at
 from paperclock.analysis.stability.options import MIRRORED, TIME_ERRORS, Options, Progress, Spacing, part_of
 from paperclock.analysis.stability.record import Record
 from paperclock.analysis.stability.results import Point, Source, Stability
@@ -190,3 +190,22 @@ def _caveats(rows: Sequence[_Row], options: Options, record: Record) -> list[str
                 f"this record has no tau of {listed} s: the nearest is given, unless the record is too short"
             )
     return caveats
+
+
+def judged(curve: Stability, mask: Mask) -> Stability:
+    """With each point's limit and verdict."""
+    points = []
+    for point in curve.points:
+        limit = limit_at(mask, point.tau_s)
+        passes = None if limit is None or point.deviation is None else is_within(point.deviation, limit)
+        points.append(replace(point, mask_limit=limit, passes=passes))
+    taus_s, reach = [point.tau_s for point in points if point.passes is not None], (mask[0][0], mask[-1][0])
+    if not taus_s:
+        raise InputError(f"the mask, from {reach[0]:g} to {reach[1]:g} s, covers no tau of this record: check its unit")
+    caveats = curve.caveats
+    if reach[0] < curve.tau0_s * (1 - SAME) or reach[1] >= taus_s[-1] + curve.tau0_s:
+        caveats += (
+            f"the mask runs from {reach[0]:g} to {reach[1]:g} s, "
+            f"but this record tests it only from {taus_s[0]:g} to {taus_s[-1]:g} s",
+        )
+    return replace(curve, points=tuple(points), caveats=caveats)

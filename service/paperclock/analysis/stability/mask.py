@@ -2,21 +2,16 @@
 
 import math
 from collections.abc import Callable, Sequence
-from dataclasses import replace
 from itertools import pairwise
-from typing import TYPE_CHECKING
 
 import numpy as np
 
 from paperclock.model.errors import InputError
 
-if TYPE_CHECKING:
-    from paperclock.analysis.stability.results import Stability
-
 Mask = Sequence[tuple[float, float]]
 """Corners, as tau in seconds and the limit there. Between them the limit is straight on logarithmic axes."""
 
-_SAME = 1e-9  # taus and limits this close differ only by rounding
+SAME = 1e-9  # taus and limits this close differ only by rounding
 
 
 def check_mask(mask: Mask) -> None:
@@ -42,7 +37,7 @@ def parse_mask(text: str) -> list[tuple[float, float]]:
 
 def limit_at(mask: Mask, tau_s: float) -> float | None:
     """None outside the mask. At a step, the lower limit holds."""
-    if at_corner := [limit for corner_s, limit in mask if math.isclose(corner_s, tau_s, rel_tol=_SAME)]:
+    if at_corner := [limit for corner_s, limit in mask if math.isclose(corner_s, tau_s, rel_tol=SAME)]:
         return float(min(at_corner))
     for (first_s, first), (last_s, last) in pairwise(mask):
         if first_s < tau_s < last_s:
@@ -53,7 +48,7 @@ def limit_at(mask: Mask, tau_s: float) -> float | None:
 def corner_factors(mask: Mask, tau0_s: float, longest: int) -> list[int]:
     """The averaging factors on either side of each corner, as far as the mask and the record both reach."""
     steps = np.clip([tau_s / tau0_s for tau_s, _ in mask], 1, max(longest, 1))
-    factors = np.unique([np.floor(steps * (1 + _SAME)), np.ceil(steps * (1 - _SAME))]).astype(np.int64).tolist()
+    factors = np.unique([np.floor(steps * (1 + SAME)), np.ceil(steps * (1 - SAME))]).astype(np.int64).tolist()
     return [m for m in factors if m <= longest and limit_at(mask, m * tau0_s)]
 
 
@@ -63,32 +58,13 @@ def hidden_failure(mask: Mask, tau0_s: float, low: int, high: int, mtie: Callabl
     MTIE never falls as tau grows, so a stretch passes whole if its last value is under its lowest limit.
     """
     first, last = limit_at(mask, (low + 1) * tau0_s), limit_at(mask, (high - 1) * tau0_s)
-    if high - low < 2 or first is None or last is None or _is_within(mtie(high - 1), min(first, last)):
+    if high - low < 2 or first is None or last is None or is_within(mtie(high - 1), min(first, last)):
         return None
     middle = (low + high) // 2
-    if not _is_within(mtie(middle), limit_at(mask, middle * tau0_s) or math.inf):
+    if not is_within(mtie(middle), limit_at(mask, middle * tau0_s) or math.inf):
         return middle
     return hidden_failure(mask, tau0_s, low, middle, mtie) or hidden_failure(mask, tau0_s, middle, high, mtie)
 
 
-def judged(curve: "Stability", mask: Mask) -> "Stability":
-    """With each point's limit and verdict."""
-    points = []
-    for point in curve.points:
-        limit = limit_at(mask, point.tau_s)
-        passes = None if limit is None or point.deviation is None else _is_within(point.deviation, limit)
-        points.append(replace(point, mask_limit=limit, passes=passes))
-    taus_s, reach = [point.tau_s for point in points if point.passes is not None], (mask[0][0], mask[-1][0])
-    if not taus_s:
-        raise InputError(f"the mask, from {reach[0]:g} to {reach[1]:g} s, covers no tau of this record: check its unit")
-    caveats = curve.caveats
-    if reach[0] < curve.tau0_s * (1 - _SAME) or reach[1] >= taus_s[-1] + curve.tau0_s:
-        caveats += (
-            f"the mask runs from {reach[0]:g} to {reach[1]:g} s, "
-            f"but this record tests it only from {taus_s[0]:g} to {taus_s[-1]:g} s",
-        )
-    return replace(curve, points=tuple(points), caveats=caveats)
-
-
-def _is_within(value: float, limit: float) -> bool:
-    return value <= limit * (1 + _SAME)
+def is_within(value: float, limit: float) -> bool:
+    return value <= limit * (1 + SAME)

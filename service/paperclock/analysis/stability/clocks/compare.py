@@ -9,9 +9,8 @@ from typing import Any
 import numpy as np
 
 from paperclock.analysis.stability.clocks.hat import cornered_hat
-from paperclock.analysis.stability.curve import curve
+from paperclock.analysis.stability.curve import curve, judged
 from paperclock.analysis.stability.grid import Grid, epoch_grid
-from paperclock.analysis.stability.mask import judged
 from paperclock.analysis.stability.options import TIME_ERRORS, Options, Progress, part_of
 from paperclock.analysis.stability.results import Stability
 from paperclock.analysis.stability.series import Log, to_record
