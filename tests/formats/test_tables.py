@@ -195,7 +195,7 @@ def test_memory_does_not_grow_with_the_file(saved, monkeypatch, step):
     [
         ("mjd,Cs1-H1\n61100,1.5\n", "--opposite-sign"),
         ("# unit: ps\nmjd,Cs1\n61100,1500\n", "line 1: this line mentions ps"),
-        ("mjd,clock,value,valid\n61100,Cs1,1.5,no\n", "whatever it has under valid"),
+        ("mjd,clock,value,locked\n61100,Cs1,1.5,no\n", "whatever it has under locked"),
         ("mjd,clock,value\n61100,Cs1,1.5\n61101,CS1,1.5\n", "line 3: 'CS1' and 'Cs1' are taken as two clocks"),
         ("# H1 log\n61100 1.5\n", "taken as TEMPO2"),
     ],

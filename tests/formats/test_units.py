@@ -55,7 +55,7 @@ def test_an_angle_needs_its_signals_frequency(read, refusal, unit, quarter_turn)
     assert values(read(log, start=START, reference="H", nominal_hz=1e7)) == pytest.approx([25] * 3)
 
 
-@pytest.mark.parametrize("heading", ["Room (°C)", "phase (furlongs)", "Cs2 [ticks]", "Cs2 (mrad)", "Cs2\n-,ns,volts"])
+@pytest.mark.parametrize("heading", ["phase (V)", "phase (furlongs)", "Cs2 [ticks]", "Cs2 (mrad)", "Cs2\n-,ns,volts"])
 def test_an_unknown_unit_is_never_taken_for_ns(read, refusal, heading):
     log = f"mjd,Cs1,{heading}\n61100,1.5,21.3\n"
     assert "not a known unit of phase or frequency" in refusal(log, reference="H")

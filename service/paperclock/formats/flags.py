@@ -7,6 +7,7 @@ from paperclock.formats.source import Source
 from paperclock.formats.summary import Summary
 from paperclock.formats.text.times import start_epoch
 from paperclock.model.epochs import format_epoch
+from paperclock.model.errors import InputError
 
 # The options that only some files can use, each with why another file cannot. A parser notes them in `Source.obeyed`.
 _WHY_NOT_USED = {
@@ -17,7 +18,11 @@ _WHY_NOT_USED = {
     "nominal_hz": "no values are in hertz, cycles, radians or degrees",
     "signal": "no file is CGGTTS",
     "min_elevation_deg": "no file is CGGTTS",
+    "ionosphere": "no file is CGGTTS",
+    "pick": "--format names another reader",
 }
+# The others are only warned of, since scripts that were written for earlier releases may pass them.
+_REFUSED = ("ionosphere", "pick")
 
 
 def check_flags_were_used(sources: Sequence[Source], options: ReadOptions, summary: Summary) -> None:
@@ -45,4 +50,6 @@ def check_flags_were_used(sources: Sequence[Source], options: ReadOptions, summa
             raise guessing.error(None, f"{fault}: leave that out, or call their column elapsed with --columns")
     for name, why in _WHY_NOT_USED.items():
         if getattr(options, name) is not None and name not in obeyed:
+            if name in _REFUSED:
+                raise InputError(f"{FLAGS[name]} has no effect, since {why}: leave it out")
             summary.warn(f"{FLAGS[name]} is not used: {why}")

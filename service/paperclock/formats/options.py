@@ -12,7 +12,7 @@ from paperclock.formats.registry import READERS
 from paperclock.model.errors import InputError
 
 POWER_OF_TEN_TO_NS = {"s": 9, "ms": 6, "us": 3, "ns": 0, "ps": -3, "fs": -6}
-_OTHER_SPELLINGS = {"csv": "table", "freq": "frequency", ".": "point", ",": "comma"}
+_OTHER_SPELLINGS = {"csv": "table", "freq": "frequency", "modeled": "modelled", ".": "point", ",": "comma"}
 
 
 def _option(metavar: str | None, help: str, *choices: str, default: Any = None, **more: Any) -> Any:
@@ -47,6 +47,8 @@ class ReadOptions:
     )
     max_unpacked_bytes: int = _option("N", "Refuse an archive that unpacks to more.", default=4 * 2**30, in_api=False)
     nominal_hz: float | None = _option("HZ", "The signal's frequency, for values in Hz, cycles, rad or deg.")
+    pick: str | None = _option("LINE", "Read only a log's lines that fit this, with each column's name in braces.")
+    ionosphere: str | None = _option("KIND", "For CGGTTS: modelled (the default) or measured.", "modelled", "measured")
 
     def __post_init__(self) -> None:
         # Not at the top: it loads NumPy, and `--help` reads these fields.

@@ -10,6 +10,7 @@ import numpy as np
 
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.readers.series.parser import has_ticc_intervals
+from paperclock.formats.readers.table.one_series import as_one_series
 from paperclock.formats.registry import READERS
 from paperclock.formats.rows import Clocks, Parser, Rows, join_rows, no_rows
 from paperclock.formats.source import Source, shown
@@ -40,6 +41,8 @@ def is_series(path: Path, options: ReadOptions) -> bool:
     name = detect_format(head, options)
     if name not in ("table", "counter") or (options.reference and options.data != "frequency"):
         return name == "stable32" or (name == "ticc" and has_ticc_intervals(head))
+    if as_one_series(head, Source(str(path), options)):
+        return True
     delimiter = find_delimiter(head.texts)
     texts = [text for text in head.texts if text.strip() and not is_comment(text, delimiter)]
     rows = [trimmed(split_cells(text, delimiter, True)) for text in texts[:200] + texts[-5:]]

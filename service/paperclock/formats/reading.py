@@ -64,7 +64,8 @@ def read_files(
     numbers = _merge(spool, merged, merger, clocks, options, summary)
     if not summary.readings:
         cure = "name both clocks of a pair in --clocks" if options.clocks else "check that these are the right files"
-        raise InputError(f"{listing([source.name for source in sources])}: no two clocks are ever compared: {cure}")
+        fault = "no two clocks are ever compared" + f" ({summary.lines()[-1]})" * bool(summary.skipped)
+        raise InputError(f"{listing([source.name for source in sources])}: {fault}: {cure}")
     check_flags_were_used(sources, options, summary)
     position = np.zeros(len(clocks.names), np.int64)
     position[numbers] = np.arange(len(numbers))

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 # Each is a `Parser` (see rows.py) in readers/. A file goes to the first that recognises it.
 READERS = {
+    "log": "text_log:TextLogParser",
     "bipm-json": "outside.web_service:WebServiceParser",
     "circular-t": "outside.circular_t:CircularTParser",
     "cggtts": "outside.cggtts:CggttsParser",

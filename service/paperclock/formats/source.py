@@ -7,7 +7,7 @@ from pathlib import Path
 
 from paperclock.formats.options import ReadOptions, split_path
 from paperclock.formats.summary import Summary
-from paperclock.model.errors import InputError
+from paperclock.model.errors import InputError, TooLargeError
 
 
 class BadRowError(InputError):
@@ -62,6 +62,9 @@ class Source:
 
     def error(self, line: int | None, message: str) -> InputError:
         return InputError(f"{self.place(line)}: {message}")
+
+    def too_large(self, limit: str) -> TooLargeError:
+        return TooLargeError(f"{self.name}: it is read whole, and has over {limit}: give its parts as separate files")
 
     def no_rows(self, message: str) -> NoRowsError:
         return NoRowsError(f"{self.name}: {message}")

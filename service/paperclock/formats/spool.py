@@ -3,9 +3,9 @@
 import tempfile
 import weakref
 from bisect import bisect_left
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
 from functools import partial
-from typing import IO, Any
+from typing import IO, Any, TypeVar
 
 import numpy as np
 from numpy.typing import NDArray
@@ -13,11 +13,14 @@ from numpy.typing import NDArray
 from paperclock.arrays import Ints
 from paperclock.formats.rows import Rows, join_rows
 from paperclock.model.errors import TooLargeError
-from paperclock.model.readings import Readings
+from paperclock.model.readings import Readings, concatenate
 
 _IN_MEMORY_BYTES = 12 << 20
 _MOST_ROWS_OUT_OF_ORDER = 5_000_000
 
+_MOST_VALUES_HELD = 50_000_000
+
+T = TypeVar("T")
 Fetch = Callable[[], NDArray[Any]]
 
 
@@ -95,6 +98,20 @@ class ReadingsSpool:
             epoch_us, reference, start, a, b, values_ns = (fetch() for fetch in block)
             reference, a, b = position[reference], position[a], position[b]
             yield Readings(tuple(names), epoch_us.copy(), reference, start.copy(), a, b, values_ns.copy())
+
+
+def up_to_most_values(parts: Iterable[T], size: Callable[[T], int]) -> Iterator[T]:
+    """For an analysis, which holds all of its values in memory."""
+    count = 0
+    for part in parts:
+        if (count := count + size(part)) > _MOST_VALUES_HELD:
+            cure = "give a shorter span, fewer --clocks, or a --window"
+            raise TooLargeError(f"there are over {_MOST_VALUES_HELD:,} values, too many to analyse at once: {cure}")
+        yield part
+
+
+def held_whole(chunks: Iterable[Readings]) -> Readings:
+    return concatenate(list(up_to_most_values(chunks, lambda chunk: max(len(chunk), len(chunk.a)))))
 
 
 def in_time_order(rows: Rows) -> Rows:

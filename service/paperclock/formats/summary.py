@@ -43,6 +43,8 @@ class Summary:
     last_epoch_us: int | None = None
     skipped: Counter[str] = field(default_factory=Counter)
     warnings: list[str] = field(default_factory=list)
+    # Of CGGTTS: which ionospheric delay was taken out.
+    ionospheres: list[str] = field(default_factory=list)
     steps: set[DeclaredStep] = field(default_factory=set)
     # The caller takes `steps` as adjustments, or subtracts them (see steps.py). Otherwise each is a warning.
     applies_steps: bool = False
@@ -77,6 +79,8 @@ class Summary:
         """Format, unit, clocks, span and rows skipped. The warnings are apart, in `warnings`."""
         unit = f", values in {' and '.join(self.units)}" if self.units else ""
         lines = [f"format: {' and '.join(self.formats) or 'unknown'}{unit}"]
+        if self.ionospheres:
+            lines.append(f"ionosphere: {' and '.join(self.ionospheres)}")
         if self.clocks:
             lines.append(f"clocks: {len(self.clocks)} ({listing(self.clocks)}), against {listing(self.references)}")
         if self.first_epoch_us is not None and self.last_epoch_us is not None:

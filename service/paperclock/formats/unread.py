@@ -6,6 +6,10 @@ from paperclock.formats.source import Source
 from paperclock.formats.text.lines import Lines
 
 _ORBITS = "give the RINEX clock or SP3 file of the same solution"
+_CHRONY = (
+    "for refclocks.log, pass --pick '{date} {time (UTC)} {-} {-} {-} {-} {value (s)}'; "
+    "for tracking.log, the same with --opposite-sign"
+)
 # What marks each format among a file's first lines, its name, and what to do.
 _MARKS = [
     (
@@ -15,10 +19,15 @@ _MARKS = [
     ),
     (r"^(STR|DBL|S32|U32|BLN) +0x[0-9A-F]+ ", "a TimeLab .tim file", "export its phase data as ASCII from TimeLab"),
     (r"^\* +TW[A-Z0-9]{2,4}\d\d\.\d{3}", "an ITU two-way (TWSTFT) file", "give the time differences computed from it"),
+    (
+        r"\A\s*RAW CLOCK RESULTS",
+        "a raw file of R2CGGTTS",
+        "give the same day's CGGTTS file, which has 13-minute tracks",
+    ),
     (r"^%=(SNX|BIA|TRO) ", "a SINEX file, which holds no clock readings", _ORBITS),
     (r"(IONEX VERSION / TYPE|ANTEX VERSION / SYST) *$", "an IONEX or ANTEX file, with no clock readings", _ORBITS),
     (r"^\$G[ABLNP](GGA|RMC|ZDA|GSV),", "a receiver's NMEA log", "give a counter's log of its 1 PPS"),
-    (r"Date \(UTC\) Time +(IP Address|Refid) ", "a chrony log", "cut out its date, time and offset as a table"),
+    (r"Date \(UTC\) Time +(IP Address|Refid) ", "a chrony log", _CHRONY),
     (r"\A\s*(?i:<!doctype html|<html)", "a web page", "download the file itself, not the page that shows it"),
     (r"\Aversion https://git-lfs", "a Git LFS pointer", "fetch the file itself with git lfs pull"),
 ]
@@ -26,7 +35,7 @@ _MARKS = [
 
 def refuse_unread_format(head: Lines, source: Source) -> None:
     """A user who names the format or the columns has said how to read the file."""
-    if source.options.format or source.options.columns:
+    if source.options.format or source.options.columns or source.options.pick:
         return
     top = "\n".join(text[:200] for text in head.texts[:30])
     for mark, name, cure in _MARKS:

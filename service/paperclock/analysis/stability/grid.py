@@ -9,7 +9,7 @@ from paperclock.analysis.stability.coarse_tags import coarse_slots
 from paperclock.arrays import Floats, Ints
 from paperclock.model.epochs import SECOND_US, to_unix_us_array
 from paperclock.model.errors import InputError, TooLargeError
-from paperclock.model.wording import number
+from paperclock.model.wording import counted, number
 
 _FURTHEST = 0.25  # of a step: beyond this an epoch belongs to no point of the grid
 _ON_TIME = 1e-6  # of a step
@@ -38,10 +38,13 @@ class Grid:
         known = np.flatnonzero(~np.isnan(placed))
         if len(known) < 3 or not self.late_s.any():
             return placed
-        # Either the reading was late or only its time tag is off. Try both, and keep the smoother record.
+        # Either the reading was late or only its time tag is off. Try both, and move it if that is smoother.
         moved = placed.copy()
-        moved[self.slots] -= self.late_s * (placed[known[-1]] - placed[known[0]]) / (np.ptp(known) * self.tau0_s)
-        return min(placed, moved, key=lambda phase: float(np.nansum(np.diff(phase, 2) ** 2)))
+        first_s, last_s = known[[0, -1]] * self.tau0_s + self.late_s[np.searchsorted(self.slots, known[[0, -1]])]
+        moved[self.slots] -= self.late_s * (placed[known[-1]] - placed[known[0]]) / (last_s - first_s)
+        before, after = (float(np.nansum(np.diff(phase, 2) ** 2)) for phase in (placed, moved))
+        # A smaller gain may be chance.
+        return moved if after < 0.99 * before else placed
 
 
 def check_tau0(tau0_s: float) -> float:
@@ -99,7 +102,8 @@ def even_grid(times_s: Floats, tau0_s: float | None = None) -> Grid:
     # Times as large as a Unix time are themselves rounded.
     late[np.abs(late) <= _ON_TIME + 2 * np.spacing(np.abs(times_s).max()) / step_s] = 0.0
     kept = _nearest_in_each(slots, np.abs(late))
-    if tau0_s is None and len(kept) < 0.9 * len(times_s) and (wandering := _grid_from_steps(steps_s)):
+    loses_a_run = np.diff(kept, prepend=-1, append=len(times_s)).max() > 3
+    if (len(kept) < 0.9 * len(times_s) or loses_a_run) and (wandering := _grid_from_steps(steps_s, tau0_s)):
         return wandering
     if tau0_s is None and len(kept) < len(times_s) / 2 + 1:
         raise InputError(
@@ -135,17 +139,24 @@ def _grid_from_coarse_tags(times_s: Floats, tau0_s: float | None) -> Grid | None
     return Grid(step_s, np.arange(len(slots)), slots, np.zeros(len(slots)), (caveat,))
 
 
-def _grid_from_steps(steps_s: Floats) -> Grid | None:
-    """For a logger that waits between readings: its steps are nearly even, but its times wander off any grid."""
+def _grid_from_steps(steps_s: Floats, tau0_s: float | None) -> Grid | None:
+    """For a logger that waits between readings, or stalls: most steps are nearly even, but the times keep no grid."""
     ratios = steps_s / np.median(steps_s)
-    counts = np.rint(ratios)
-    misses = np.abs(ratios - counts)
-    if not counts.all() or misses.max() > 0.4 or np.quantile(misses, 0.95) > 0.1:
+    misses = np.abs(ratios - np.rint(ratios))
+    if ratios.min() < 0.6 or np.quantile(misses, 0.8) > 0.1:
         return None
-    step_s = float(f"{steps_s.sum() / counts.sum():.6g}")
+    even = misses <= 0.2
+    step_s = float(f"{steps_s[even].sum() / np.rint(ratios[even]).sum():.6g}")
+    if tau0_s and abs(step_s / tau0_s - 1) > 0.01:
+        return None
+    step_s = tau0_s or step_s
+    # A stall is a gap only if it has about the room for another row.
+    counts = np.maximum(np.floor(steps_s / step_s + 0.3), 1)
     slots = np.concatenate([[0], np.cumsum(counts)]).astype(np.int64)
     late_s = np.concatenate([[0], np.cumsum(steps_s - counts * step_s)])
-    caveat = f"uneven spacing: steps up to {misses.max():.0%} off their mean, {step_s:g} s, are taken as even"
+    caveat = f"uneven spacing: steps up to {misses[even].max():.0%} off their mean, {step_s:g} s, are taken as even"
+    if not even.all():
+        caveat += f", and {counted(int((~even).sum()), 'other')} as a whole number of steps"
     return Grid(step_s, np.arange(len(slots)), slots, late_s, (caveat,))
 
 

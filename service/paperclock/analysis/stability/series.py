@@ -11,10 +11,12 @@ from paperclock.analysis.stability.options import Options
 from paperclock.analysis.stability.record import LARGEST_VALUE, Data, Record, make_record
 from paperclock.arrays import Floats, Ints
 from paperclock.model.errors import InputError
-from paperclock.model.units import UNITS, carrier_hz, obvious_nominal_hz, usual_value
+from paperclock.model.units import FAR_FROM_NOMINAL, UNITS, carrier_hz, obvious_nominal_hz, usual_value
 from paperclock.model.wording import counted, number
 
 _MOST_PLACES_NAMED = 3
+# An offset from the nominal, in whatever unit, scatters by more than this share of itself.
+_STEADIEST_FRACTION = 1e-6
 
 
 @dataclass(frozen=True, eq=False)
@@ -85,7 +87,12 @@ def _fractional(log: Log, options: Options, caveats: list[str]) -> Floats:
         return _without_zeros(values, log, options, caveats) * unit.size
     usual = usual_value(values)
     if log.unit is None and nominal_hz is None:
-        is_hertz = abs(usual) > 1000 * max(1.0, abs(usual_value(np.abs(values[:2000] - usual))))
+        scatter = abs(usual_value(np.abs(values[:2000] - usual)))
+        is_hertz = abs(usual) > 1000 * max(1.0, scatter)
+        if not is_hertz and abs(usual) > FAR_FROM_NOMINAL and scatter < _STEADIEST_FRACTION * abs(usual):
+            caveats.append(f"the values are taken as a ratio of frequencies, and divided by their median, {usual:.9g}")
+            values = _without_zeros(values, log, replace(options, zero_gaps=True), caveats)
+            return np.asarray(((values - usual) + lost) / usual)
         if not is_hertz or obvious_nominal_hz(usual) is None:
             if is_hertz:
                 cure = f"give {options.name('nominal_hz')} for fractional frequency"

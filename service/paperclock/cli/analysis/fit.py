@@ -121,9 +121,9 @@ def _fit_files(
     from paperclock.analysis.fit.likelihood import warm_up
     from paperclock.formats.config import read_definition
     from paperclock.formats.reading import Summary, read_files
+    from paperclock.formats.spool import held_whole
     from paperclock.formats.steps import subtract_steps
     from paperclock.model.definitions import Definition
-    from paperclock.model.readings import concatenate
 
     definition = read_definition(config) if config else Definition(name="scale")
     reducer = reducer_for(window_s, definition, complete=True)
@@ -134,7 +134,7 @@ def _fit_files(
         with progress("reading") as summary.on_parsing:
             chunks = subtract_steps(read_files(files, options, summary), summary)
         say_what_was_read(summary)
-        readings = concatenate(list(reducer.reduce(chunks) if reducer else chunks))
+        readings = held_whole(reducer.reduce(chunks) if reducer else chunks)
         warm_up(note)
         with progress("fitting") as tell:
             found = fitting.fit(readings, definition, progress=tell, fixed=_fixed(fix, summary.clocks), **wanted)

@@ -145,11 +145,12 @@ def _place_in(summary: "Summary") -> Callable[[int], str]:
     return place
 
 
-def _without_zeros(readings: "Readings") -> "Readings":
-    """Before a zero is averaged, carried to its cycle's epoch, or used to make another pair."""
+def _without_zeros(readings: "Readings", counts: list[int]) -> "Readings":
+    """Before a zero is averaged, carried to its cycle's epoch, or used to make another pair. Adds to `counts`."""
     import numpy as np
 
     kept = readings.a_minus_b_ns != 0
+    counts.append(len(kept) - int(kept.sum()))
     return replace(
         readings,
         start=np.append(0, np.cumsum(kept))[readings.start],
@@ -174,9 +175,9 @@ def _of_clocks(
     from paperclock.analysis.stability.clocks.compare import compare, from_readings
     from paperclock.formats.reading import Summary, read_files
     from paperclock.formats.rows import SCALE_NAME
+    from paperclock.formats.spool import held_whole
     from paperclock.formats.steps import subtract_steps
     from paperclock.model.definitions import Settings
-    from paperclock.model.readings import concatenate
 
     reducer = reducer_for(window_s, Settings.model_construct(wrap_ns=wanted.wrap_ns), complete=True)
     summary = Summary(expects_wraps=True, applies_steps=remove_steps)
@@ -184,14 +185,15 @@ def _of_clocks(
         chunks = read_files(paths, read, summary, only_spacing_matters=True)
     if remove_steps and "BIPM" not in summary.formats:
         raise InputError(_NO_STEP_LINES)
-    readings = concatenate(list(subtract_steps(chunks, summary) if remove_steps else chunks))
+    chunks = subtract_steps(chunks, summary) if remove_steps else chunks
     if wanted.gate_s and not summary.is_summed:
         raise InputError(_GATE_OF_PHASE)
-    zeros = int((readings.a_minus_b_ns == 0).sum()) * wanted.zero_gaps
-    readings = _without_zeros(readings) if zeros else readings
+    zeros: list[int] = []
+    if wanted.zero_gaps:
+        chunks = (_without_zeros(chunk, zeros) for chunk in chunks)
+    readings = held_whole(reducer.reduce(chunks) if reducer else chunks)
     tau0_s, of_windows = read.tau0_s, []
     if reducer and window_s:
-        readings = concatenate(list(reducer.reduce([readings])))
         of_windows = [str(reducer.tally), _AVERAGED]
         # A shorter one is the time between the file's rows.
         tau0_s = tau0_s if tau0_s and tau0_s >= window_s else None
@@ -217,7 +219,7 @@ def _of_clocks(
         raise
     warnings = [*summary.warnings, *(f"{name} is left out: {why}" for name, why in comparison.left_out.items())]
     smoothed = "a history holds the filter's estimates, with less reading noise and white PM than the readings"
-    of_zeros = [f"{counted(zeros, 'zero')} taken as missing"] * bool(zeros)
+    of_zeros = [f"{counted(sum(zeros), 'zero')} taken as missing"] * any(zeros)
     caveats = [*warnings, *[smoothed] * is_history, *of_zeros, *of_windows]
     told = (replace(each, stability=each.stability.with_caveats(*caveats)) for each in comparison.curves)
     comparison = replace(comparison, curves=tuple(told))

@@ -14,6 +14,7 @@ from paperclock.model.epochs import to_mjd
 _CLOCK_LINE = re.compile(r"(\d{5})\s+(\d{5})\s+(\d{7}(?:\s.*)?)", re.ASCII)
 _STEP_LINE = re.compile(r"(\d{5}[.,]\d+)\s+(\d{7})\s+(\S+)\s+(\S+)\s+[A-Za-z].*", re.ASCII)
 _GROUP_WIDTH = 18
+_MOST_STEPS = 100_000
 
 
 class BipmParser(Parser):
@@ -77,6 +78,8 @@ class BipmParser(Parser):
         if not (step.time_ns or step.rate_ns_per_day):
             return
         source.summary.steps.add(step)
+        if len(source.summary.steps) > _MOST_STEPS:
+            raise source.error(line, f"there are over {_MOST_STEPS:,} step lines: give the file in parts")
         if not source.summary.applies_steps:
             cure = "`run`, `fit`, `stability --remove-steps` and `import` without --follow allow for it"
             source.warn(line, f"{step}, and this step is left in the readings: {cure}")

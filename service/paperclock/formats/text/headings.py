@@ -24,6 +24,9 @@ _WORDS = {
     "value": "value aminusb difference diff reading offset phase delta timedifference",
     "status": "status",
     "unit": "unit units",
+    "flag": "flag flags",
+    "valid": "valid validity isvalid validflag",
+    "invalid": "invalid isinvalid",
     "skip": "comment comments note notes remark remarks index sequence no nr row",
 }
 _ROLE_OF = {word: role for role, words in _WORDS.items() for word in words.split()}
@@ -64,6 +67,13 @@ _FREQUENCY = re.compile(
     re.IGNORECASE,
 )
 _LONG_UNIT = re.compile(r"(?:^|[_/(\[] ?)(?:(min|minutes?)|(h|hours?)|(d|days?))[)\]]?$", re.IGNORECASE)
+_TIME_STEM = re.compile(r"(?:(elapsed)(?:[ _]?time)?|time|zeit|t(?= ?[(\[/]))[ _]?(?:in ?)?", re.IGNORECASE)
+# What a laboratory logs beside its clocks.
+_NO_CLOCK_WORD = re.compile(
+    r"(?<![^\W_])(?:temp(?:erature|eratur)?|humidity|pressure|sigma(?!.?tau)|uncertainty|flag)\d?(?![^\W_])",
+    re.IGNORECASE,
+)
+_NO_CLOCK_UNIT = re.compile(r"°\s?[CF]|deg ?[CF]|[mµu]?[VW]|[mµu]A|%|%? ?RH|[hk]?Pa|m?bar|dBm?")
 _PAIR = re.compile(r"(.+?)(?:_minus_| minus | [-−] )(.+)", re.IGNORECASE)
 
 
@@ -135,8 +145,20 @@ def read_heading(cell: str) -> Heading:
     # Only values come in ns: "time (ns)" is a clock called time.
     if role != "value" and unit in ("us", "ns", "ps") and role != "unix":
         role = None
+    if (long_unit := _LONG_UNIT.search(name)) and (stem := _TIME_STEM.fullmatch(name[: long_unit.start()])):
+        role, unknown_unit = "elapsed" if stem[1] else "time", None
     pair = _PAIR.fullmatch(name)
+    if not (role or pair) and _is_no_clock(name, unknown_unit):
+        role = "other"
     return Heading(name, role, unit, zone, (pair[1], pair[2]) if pair else None, unknown_unit)
+
+
+def _is_no_clock(name: str, unknown_unit: str | None) -> bool:
+    """Phase in volts is a clock's, in a unit that we can't convert."""
+    if _NO_CLOCK_WORD.search(name):
+        return True
+    stem = name.rpartition(unknown_unit)[0].removesuffix(" in ").rstrip(f"([{_BETWEEN_WORDS}") if unknown_unit else ""
+    return bool(stem and _NO_CLOCK_UNIT.fullmatch(unknown_unit or "") and not _is_quantity(stem))
 
 
 def _is_quantity(text: str) -> bool:
@@ -240,13 +262,35 @@ def check_unit(heading: Heading, below: str, source: Source, line: int) -> None:
         source.warn(line, f"the column {shown(heading.name)} is read as phase, not as a signal's period: {cure}")
 
 
+def _tag_unit(heading: Heading) -> str | None:
+    if heading.unit and UNITS[heading.unit].kind == "time":
+        return heading.unit
+    if match := _LONG_UNIT.search(heading.name):
+        return "min" if match[1] else "h" if match[2] else "d"
+    return "d" if heading.role in ("mjd", "jd") else "s" if unit_named(heading.name) == "s" else None
+
+
 def tag_unit_s(heading: Heading) -> float | None:
     """The unit of the time tags, if their heading tells."""
-    if heading.unit and UNITS[heading.unit].kind == "time":
-        return UNITS[heading.unit].size
-    if match := _LONG_UNIT.search(heading.name):
-        return 60 if match[1] else 3600 if match[2] else 86_400
-    return 1 if heading.role in ("elapsed", "sod", "second") or unit_named(heading.name) == "s" else None
+    if unit := _tag_unit(heading):
+        return {"min": 60, "h": 3600, "d": 86_400}.get(unit) or UNITS[unit].size
+    return 1 if heading.role in ("elapsed", "sod", "second") else None
+
+
+def with_stated_unit(name: str, own: str, below: str, source: Source) -> str:
+    """A column's name, with the unit that the file states in its `own` heading, or `below` that in a row of units.
+
+    So a column that --columns renames keeps its unit, unless the new name or --unit gives another.
+    """
+    heading, old = read_heading(name), read_heading(own)
+    if heading.role in ("elapsed", "time") and not _tag_unit(heading):
+        stated = _tag_unit(old) or _tag_unit(Heading(below, unit=unit_named(below)))
+        return f"{heading.role} ({stated})" if stated and not heading.zone else name
+    if heading.role not in (None, "value") or heading.unit or heading.unknown_unit or name.startswith("'"):
+        return name
+    if _NO_CLOCK_UNIT.fullmatch(below.strip("()[]")) and heading.role is None:
+        return f"{name} ({below.strip('()[]')})"
+    return f"{name} ({old.unit})" if old.unit and not source.options.unit else name
 
 
 def names_a_time(cells: list[str]) -> bool:

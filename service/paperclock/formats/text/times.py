@@ -28,7 +28,7 @@ _UNNAMED_RANGES = {
 _ARBITRARY_START_US = epochs.from_mjd(59_000)
 _TIME_OF_DAY = re.compile(r"\s*(\d\d?):\d\d(?::\d\d)?(?:[.,]\d+)? ?([ap]m)? ?(?:z|utc)?\s*", re.IGNORECASE | re.ASCII)
 _AHEAD_OF_GPS_US = {"gps": 0, "tai": 19 * SECOND_US}
-_MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
+MONTHS = ["jan", "feb", "mar", "apr", "may", "jun", "jul", "aug", "sep", "oct", "nov", "dec"]
 
 _ALL_IN_UTC = re.compile(r"(?:\d{4}-\d\d-\d\d[T ]\d\d:\d\d:[0-5]\d(?:\.\d{1,6})?\n)*+", re.ASCII)
 _OFFSET = r"(?:utc|gmt)? ?([+-])(\d\d?):?([0-5]\d)?"
@@ -138,7 +138,7 @@ class TimeReader:
     def _from_numbers(self, values: Floats, cells: Sequence[str], lines: Sequence[int]) -> Ints:
         kind = self._kind or next((k for k, (low, high) in _UNNAMED_RANGES.items() if low <= values[0] < high), None)
         if kind is None:
-            cure = "name the column mjd, unix or elapsed, in the header or with --columns"
+            cure = "name the column elapsed_s, elapsed_d, mjd or unix, in the header or like --columns elapsed_s"
             raise self._source.error(lines[0], f"the time {shown(cells[0])} could count days or seconds: {cure}")
         self._source.guessed_dates |= self._kind is None
         self._kind = kind
@@ -258,7 +258,7 @@ class TimeReader:
         year, month, day = (parts[order.index(letter)] for letter in "ymd")
         try:
             full_year = int(year) if len(year) > 2 else 1970 + (int(year) - 70) % 100
-            return date(full_year, _MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month), int(day))
+            return date(full_year, MONTHS.index(month[:3]) + 1 if month.isalpha() else int(month), int(day))
         except ValueError:
             raise self._source.bad_row(line, f"{shown(cell)} is not a date in the order {order}") from None
 

@@ -7,6 +7,7 @@ from typing import NamedTuple
 from paperclock.formats.text.lines import Lines
 
 SECOND_PS = 10**12
+_LONGEST_LINE = 200
 
 # Before the value there may be a logger's time, and in debug mode seven fields of the TICC's own.
 _MEASUREMENT = re.compile(
@@ -35,7 +36,9 @@ class Measurement(NamedTuple):
 
 
 def measurement(text: str) -> Measurement | None:
-    match = _MEASUREMENT.fullmatch(text.partition("#")[0].strip())
+    # With single blanks and a short line, the pattern has little to backtrack over.
+    text = " ".join(text.partition("#")[0].split())
+    match = _MEASUREMENT.fullmatch(text) if len(text) <= _LONGEST_LINE else None
     if match is None:
         return None
     before, sign, whole, fraction, channel, remark, start, stop = match.groups()

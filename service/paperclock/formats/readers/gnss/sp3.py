@@ -11,7 +11,7 @@ from paperclock.formats.source import Source, shown
 from paperclock.formats.text.lines import Lines
 from paperclock.formats.text.numbers import shift_decimal
 
-_FIRST_LINE = re.compile(r"#[a-d ][PV ]\d{4}\s+\d\d?\s+\d\d?\s+\d\d?\s+\d\d?\s+\d\d?[.,]\d+\s", re.IGNORECASE)
+_FIRST_LINE = re.compile(r"#[a-d ][PV ]\d{4}\s+\d\d?\s+\d\d?\s+\d\d?\s+\d\d?\s+\d{0,2}[.,]\d+\s", re.IGNORECASE)
 # A field may fill its columns and touch the one before. Version a numbers GPS satellites with no letter.
 _FIELD = r"\s*([-+]?\d*[.,]\d{6,}|999999[.,]9+)"
 _POSITION = re.compile(

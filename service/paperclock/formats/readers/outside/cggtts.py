@@ -2,6 +2,7 @@
 
 import re
 from collections import Counter, defaultdict
+from collections.abc import Iterator
 from math import sqrt
 from statistics import fmean, median, stdev
 from typing import NamedTuple
@@ -37,10 +38,12 @@ _TITLE = re.compile(r"^[ \t]*C?GGTTS\b.*VERSION\s*=\s*(\w+)", re.MULTILINE)
 _COLUMNS = re.compile(r"\s*(SAT|PRN)\s+CL\s+MJD\s+STTIME\s+TRKL\s+ELV\s+AZTH\s+REFSV\s+SRSV\s+REF(SYS|GPS)\s")
 _TRACK = re.compile(
     r"\s*(?P<system>[A-Z]?) ?(?P<satellite>\d{1,3})\s+\S+\s+(?P<mjd>\d{5})\s+"
-    r"(?P<start>([01]\d|2[0-3])[0-5]\d[0-5]\d)\s+(?P<length>\d{1,4})\s+(?P<elevation>[-+]?\d{1,4}|\*+)"
-    r"\s+\S+\s+\S+\s+\S+\s+(?P<refsys>[-+]?\d{1,11}|[-+]?\*+)\s(\s*\S+\s+(?P<huge_dsg>\d{5,}|\*+)\s)?",
+    r"(?P<start>([01]\d|2[0-3])[0-5]\d[0-5]\d|9{6})\s+(?P<length>\d{1,4})\s+(?P<elevation>[-+]?\d{1,4}|\*+)"
+    r"\s+\S+\s+\S+\s+\S+\s+(?P<refsys>[-+]?\d{1,11}|[-+]?\*+)\s(\s*\S+\s+(?P<dsg>\S+)\s"
+    r"(\s*(?:\S+\s+){3}(?P<mdio>[-+]?\d{1,4})\s+\S+\s+(?P<msio>[-+]?\d{1,4})\s)?)?",
     re.ASCII,
 )
+_WIDTHS = {"mjd": 5, "start": 6, "length": 4, "refsys": 11, "dsg": 4, "mdio": 4, "msio": 4}
 
 
 class _Track(NamedTuple):
@@ -52,6 +55,8 @@ class _Track(NamedTuple):
     length_s: int
     elevation_deg: float | None
     refsys_ns: float
+    # The modelled ionospheric delay less the measured one, if the line has both.
+    model_error_ns: float | None
     line: int
 
 
@@ -88,11 +93,11 @@ class CggttsParser(WholeFileParser):
 
     def values(self, lines: Lines) -> list[Value]:
         source = self._source
-        source.obeyed |= {"signal", "min_elevation_deg"}
+        source.obeyed |= {"signal", "min_elevation_deg", "ionosphere"}
         tracks = [track for line in self._with_right_sums(self._data_lines(lines)) if (track := self._track(line))]
         if not tracks:
             raise source.error(None, "no track has a value: check that the receiver had satellites in view")
-        tracks = self._high_enough(self._of_one_signal(tracks))
+        tracks = self._with_ionosphere(self._high_enough(self._of_one_signal(tracks)))
         together: defaultdict[tuple[int, str, str], dict[int, _Track]] = defaultdict(dict)
         for track in tracks:
             together[track.start_us, track.clock, track.system][track.satellite] = track
@@ -116,37 +121,40 @@ class CggttsParser(WholeFileParser):
     def _data_lines(self, lines: Lines) -> list[_Line]:
         """Joined files have several headers."""
         source, found = self._source, []
-        header, fields, titles = "", dict[str, str](), ""
+        header_sum, header_lines, fields, titles = 0, 0, dict[str, str](), ""
         for number, text in lines:
             if title := _TITLE.match(text):
                 if title[1].upper() not in ("01", "02", "2E"):
                     raise source.error(number, f"CGGTTS version {shown(title[1])} is not read: give 2E, 02 or 01")
                 source.summary.found(f"CGGTTS {title[1].upper()}", "0.1 ns")
-                header, fields, titles = "", {}, ""
+                header_sum, header_lines, fields, titles = 0, 0, {}, ""
             if _COLUMNS.match(text):
                 titles = text
             elif not titles:
                 key, _, value = (part.strip() for part in text.partition("="))
-                fields[key], header = value, header + (text if key != "CKSUM" else "CKSUM = ")
-                # Some receivers leave the last space out of the sum.
-                if key == "CKSUM" and value.upper() not in (f"{_sum(header):02X}", f"{_sum(header[:-1]):02X}"):
+                if key == "CKSUM" and value.upper() not in _header_sums(header_sum, header_lines):
                     source.warn(number, "the header's checksum is wrong: check that its delays were not edited")
+                fields[key], header_sum, header_lines = (
+                    value.replace("/", "-"),
+                    header_sum + _sum(text),
+                    header_lines + 1,
+                )
             elif text.strip() and not text.lstrip().startswith(("hhmmss", "#")):
-                clock = (fields.get("REF") or fields.get("LAB") or "REF").replace("/", "-")
+                clock = fields.get("REF") or fields.get("LAB") or "REF"
                 found.append(_Line(number, text.rstrip(), titles, clock))
         if not found and not titles:
             raise source.error(None, "there is no line of CGGTTS column names, `SAT CL MJD ...`: give the whole file")
         return found
 
-    def _with_right_sums(self, lines: list[_Line]) -> list[_Line]:
+    def _with_right_sums(self, lines: list[_Line]) -> Iterator[_Line]:
         """A damaged line is left out and the file still read, since the other satellites make up for it."""
-        source, checked = self._source, [_checked(line) for line in lines]
-        usual, count = next(iter(Counter(error for _, error in checked).most_common(1)), (0, 0))
+        source, errors = self._source, [_checked(line)[1] for line in lines]
+        usual, count = next(iter(Counter(errors).most_common(1)), (0, 0))
         if usual and count >= max(3, 0.9 * len(lines)):
             source.warn(None, f"the receiver's checksums are all off by {usual}, which is taken into account")
         else:
             usual = 0
-        bad = [line.number for line, error in checked if error != usual]
+        bad = [line.number for line, error in zip(lines, errors, strict=True) if error != usual]
         if len(bad) > len(lines) / 2 and not source.options.skip_bad_rows:
             fault = f"the checksums of {len(bad):,} of {counted(len(lines), 'line')} are wrong"
             raise source.error(bad[0], f"{fault}: give the file as the receiver wrote it, with its spaces unchanged")
@@ -154,7 +162,7 @@ class CggttsParser(WholeFileParser):
             where = listing([str(number) for number in bad], 5)
             source.warn(None, f"left out for a wrong checksum: {counted(len(bad), 'line')} ({where})")
         source.summary.skip("with a wrong checksum", len(bad))
-        return [line for line, error in checked if error == usual]
+        return (_checked(line)[0] for line, error in zip(lines, errors, strict=True) if error == usual)
 
     def _track(self, line: _Line) -> _Track | None:
         if not (fields := _TRACK.match(line.text)):
@@ -163,7 +171,7 @@ class CggttsParser(WholeFileParser):
         satellite, start, elevation = int(fields["satellite"]), fields["start"], fields["elevation"]
         # Version 02 has no letters, and numbers GLONASS from 101.
         system = SYSTEMS.get(fields["system"] or ("R" if satellite > 100 else "G"))
-        if system is None or fields["huge_dsg"] or re.fullmatch(r"[-+]?(9{10,}|\*+)", fields["refsys"]):
+        if system is None or any(_is_missing(fields, name) for name in ("mjd", "start", "length", "refsys", "dsg")):
             self._source.summary.skip("with no value" if system else "of other systems")
             return None
         # A 1 PPS gives the time only within the second.
@@ -175,8 +183,35 @@ class CggttsParser(WholeFileParser):
         has_elevation = satellite != _ALL_IN_VIEW and "*" not in elevation and int(elevation) <= 900
         signal = line.text.split()[-1] if "FRC" in line.titles else "L1C"
         elevation_deg = int(elevation) / 10 if has_elevation else None
-        length_s = int(fields["length"])
-        return _Track(line.clock, system, signal, satellite, start_us, length_s, elevation_deg, refsys_ns, line.number)
+        is_measured = (
+            fields["msio"] and "MSIO" in line.titles and not any(_is_missing(fields, n) for n in ("mdio", "msio"))
+        )
+        error_ns = (int(fields["mdio"]) - int(fields["msio"])) / 10 if is_measured else None
+        when = start_us, int(fields["length"])
+        return _Track(line.clock, system, signal, satellite, *when, elevation_deg, refsys_ns, error_ns, line.number)
+
+    def _with_ionosphere(self, tracks: list[_Track]) -> list[_Track]:
+        """REFSYS has MDIO taken out. On a line of two frequencies, such as L3P, that is already the measured delay."""
+        source, wanted = self._source, self._source.options.ionosphere
+        dual = [track for track in tracks if track.signal.upper().startswith("L3")]
+        single = [track for track in tracks if not track.signal.upper().startswith("L3")]
+        measured = [track for track in single if track.model_error_ns is not None]
+        used = ["measured, in the two-frequency signal"] * bool(dual)
+        if wanted == "modelled" and not single:
+            cure = "leave out --ionosphere, or choose another --signal"
+            raise source.error(None, f"the signal {dual[0].signal} has the measured ionosphere taken out: {cure}")
+        if wanted == "measured" and single:
+            if not measured:
+                raise source.error(None, "no track has a measured ionosphere (MSIO): leave out --ionosphere")
+            source.summary.skip("with no measured ionosphere", len(single) - len(measured))
+            tracks = dual + [each._replace(refsys_ns=each.refsys_ns + (each.model_error_ns or 0)) for each in measured]
+            used.append("measured (MSIO)")
+        elif single:
+            used.append("modelled (MDIO)")
+            if wanted is None and any(track.model_error_ns for track in measured):
+                source.warn(None, "the modelled ionosphere is used, and there is a measured one: --ionosphere chooses")
+        source.summary.ionospheres[:] = dict.fromkeys([*source.summary.ionospheres, *used])
+        return tracks
 
     def _of_one_signal(self, tracks: list[_Track]) -> list[_Track]:
         """For each system. One satellite's signals can differ by tens of ns."""
@@ -224,6 +259,20 @@ class CggttsParser(WholeFileParser):
         first, sigma_ns = full[0], round(scatter_ns / sqrt(len(kept_ns)), 3)
         epoch_us = first.start_us + longest_s * SECOND_US // 2
         return Value(first.system, first.clock, epoch_us, 0.0 - round(fmean(kept_ns), 3), sigma_ns, first.line)
+
+
+def _is_missing(fields: re.Match[str], name: str) -> bool:
+    """Filled with stars, or with nines to its own width, of which one place may be a sign; or wider than that."""
+    text, width = fields[name] or "", _WIDTHS[name]
+    # Some receivers leave the place of REFSYS's sign blank.
+    is_full = len(text) >= width - (name == "refsys" and text.isdigit()) and set(text.lstrip("+-")) == {"9"}
+    return "*" in text or is_full or (name == "dsg" and len(text) > width)
+
+
+def _header_sums(above: int, lines: int) -> set[str]:
+    """Some receivers leave the last space out of the sum, and some count the line ends."""
+    endings = ("CKSUM = ", "CKSUM =", "CKSUM = " + "\n" * lines, "CKSUM = " + "\r\n" * lines)
+    return {f"{(above + _sum(ending)) % 256:02X}" for ending in endings}
 
 
 def _sum(text: str) -> int:

@@ -12,6 +12,8 @@ from paperclock.formats.text.lines import Lines
 from paperclock.model.epochs import from_mjd
 
 FINAL, RAPID = "UTC", "UTCr"
+# An issue has about 600.
+_MOST_VALUES = 400_000
 
 _TITLE = re.compile(r"^[ \t]*(?:CIRCULAR T\s+(\d{1,4})\b|(UTCr)_\d{4}\b)", re.ASCII | re.MULTILINE)
 _DATES = re.compile(r"^[ \t]*MJD((?:[ \t]+\d{5}\b)+)([ \t]+u.*)?[ \t]*$", re.ASCII | re.MULTILINE)
@@ -161,6 +163,8 @@ class CircularTParser(WholeFileParser):
     def _keep(self, value: Value, is_erratum: bool = False) -> None:
         key = value.source, value.clock, value.epoch_us
         known = self._found.setdefault(key, value)
+        if len(self._found) > _MOST_VALUES:
+            raise self._source.too_large(f"{_MOST_VALUES:,} values")
         if (value.issue or 0) > (known.issue or 0) or (is_erratum and value.issue == known.issue):
             self._found[key] = value
         elif value.issue == known.issue and value.offset_ns != known.offset_ns:

@@ -4,7 +4,7 @@ import re
 from collections import defaultdict
 from collections.abc import Collection
 from pathlib import Path
-from typing import Annotated, NamedTuple
+from typing import Annotated, Literal, NamedTuple
 
 import numpy as np
 from pydantic import Field
@@ -43,6 +43,8 @@ class Choices(Model):
     """For CGGTTS: the signal to use, such as L3P."""
     min_elevation_deg: float | None = None
     """For CGGTTS: leave out lower satellites; 15 by default."""
+    ionosphere: Literal["modelled", "measured"] | None = None
+    """For CGGTTS: which ionospheric delay to take out; the modelled one by default."""
     daily: bool = False
     """For CGGTTS: one value a day, at noon, in place of one a track time."""
     skip_bad_rows: bool = False
@@ -58,14 +60,14 @@ class Found(NamedTuple):
 
 def read_comparisons(path: Path, choices: Choices, clocks: Collection[str], acronym: str | None) -> Found:
     """`clocks` are the names that the scale has, and `acronym` is its laboratory's."""
-    given = choices.model_dump(include={"signal", "min_elevation_deg", "skip_bad_rows"})
+    given = choices.model_dump(include={"signal", "min_elevation_deg", "ionosphere", "skip_bad_rows"})
     source = Source("the file", ReadOptions(**given, max_unpacked_bytes=_LARGEST_FILE_BYTES))
     lines = next(WholeFileParser.split(read_text(path, source), source))
     parser = _parser_for(lines, source)
     values, from_bipm = parser.values(lines), not isinstance(parser, CggttsParser)
     if from_bipm:
-        if choices.signal or choices.daily or choices.min_elevation_deg is not None:
-            raise source.error(None, "it is not CGGTTS: leave out --signal, --min-elevation and --daily")
+        if choices.signal or choices.ionosphere or choices.daily or choices.min_elevation_deg is not None:
+            raise source.error(None, "it is not CGGTTS: leave out --signal, --min-elevation, --ionosphere and --daily")
         named = _laboratory(values, choices, acronym, source)
         values = [value for value in values if value.clock == named]
         for note in (note for note in parser.notes if note.clock == named):

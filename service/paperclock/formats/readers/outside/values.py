@@ -5,10 +5,11 @@ from typing import NamedTuple
 
 from paperclock.formats.rows import Clocks, Parser, Rows, make_rows
 from paperclock.formats.source import Source
-from paperclock.formats.text.lines import Lines
+from paperclock.formats.text.lines import Lines, LineSplitter
 from paperclock.model.errors import InputError
 
-_MOST_CHARACTERS = 2**27
+# Parsed, a line takes about 600 bytes. A year of CGGTTS with one signal is within both.
+_MOST_MIB, _MOST_LINES = 40, 400_000
 # A file is split before more than these are seen, so its format must show in them.
 _TOP_LINES = 20
 
@@ -41,12 +42,12 @@ class WholeFileParser(Parser):
     @staticmethod
     def split(pieces: Iterable[str], source: Source) -> Iterator[Lines]:
         """The last of the lines is empty if the file ends with a line end."""
-        kept, size = [], 0
+        texts, size, splitter = list[str](), 0, LineSplitter(source)
         for piece in pieces:
-            kept.append(piece)
-            if (size := size + len(piece)) > _MOST_CHARACTERS:
-                raise source.error(None, "the file is over 128 MiB: give its parts as separate files")
-        texts = "".join(kept).split("\n")
+            texts += splitter.split(piece).texts
+            if (size := size + len(piece)) > _MOST_MIB << 20 or len(texts) > _MOST_LINES:
+                raise source.too_large(f"{_MOST_MIB} MiB or {_MOST_LINES:,} lines")
+        texts += splitter.rest().texts or [""]
         yield Lines(texts, range(1, len(texts) + 1))
 
     @staticmethod

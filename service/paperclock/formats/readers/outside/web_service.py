@@ -15,6 +15,8 @@ from paperclock.model.epochs import from_mjd
 from paperclock.model.errors import InputError
 from paperclock.model.wording import listing
 
+# Parsed, JSON can take thirty times its text. A laboratory's whole record is under 100 kB.
+_MOST_MIB = 4
 # Its fields come in any order.
 _START = re.compile(r'\s*\{\s*"(api_version|success|errorcode|message|data)"\s*:')
 _NAME = re.compile(r"\s*(UTCR?)\s*-\s*UTC\((\w{1,8})\)\s*", re.IGNORECASE | re.ASCII)
@@ -28,6 +30,8 @@ class WebServiceParser(WholeFileParser):
     def values(self, lines: Lines) -> list[Value]:
         source = self._source
         source.place_word = "item"
+        if sum(map(len, lines.texts)) > _MOST_MIB << 20:
+            raise source.too_large(f"{_MOST_MIB} MiB")
         try:
             reply = json.loads("\n".join(lines.texts))
         except (ValueError, RecursionError):

@@ -12,8 +12,8 @@ from paperclock.formats.text.lines import Lines
 from paperclock.formats.text.numbers import NumberReader, is_number, remove_rounding_error, shift_decimal
 from paperclock.formats.text.times import TimeReader
 
-_HEADER = re.compile(r"[#\s]*MJD\s+\S+-REF\s+\S+-REF\s+NS\b", re.IGNORECASE)
-_SITE = re.compile(r"[0-9a-z]", re.IGNORECASE | re.ASCII)
+_HEADER = re.compile(r"[#\s]*MJD\s+\S+-\S+\s+\S+-\S+\s+NS(ITE)?\b", re.IGNORECASE)
+_SITE = re.compile(r"[0-9a-z@]", re.IGNORECASE | re.ASCII)
 _SITE_PREFIX = "site_"
 # Arecibo's early first offsets include a fixed delay, which TEMPO takes off any that is this large.
 _DELAY_US, _DELAYED_FROM_US = 818.8, 800

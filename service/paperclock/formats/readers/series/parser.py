@@ -30,6 +30,7 @@ from paperclock.formats.text.headings import (
     tag_unit_s,
     unit_mentioned,
     unit_named,
+    with_stated_unit,
 )
 from paperclock.formats.text.lines import Lines
 from paperclock.formats.text.numbers import NumberReader, is_gap, is_number
@@ -188,9 +189,12 @@ class SeriesParser:
         comments = [text for line, text in head if line < self._first_line and is_comment(text, self._delimiter)]
         if comments and not names:
             names = trimmed(self._split(uncommented(comments[-1])))
-        names = self._source.options.column_names or names
+        own = names if len(names) == self._width else [""] * self._width
+        given = self._source.options.column_names
+        names = given + names[len(given) :] if len(names) == self._width else given or names
         if len(names) == self._width:
             self._source.obeyed.add("columns")
+            names = [with_stated_unit(*each, self._source) for each in zip(names, own, units, strict=True)]
         headings = [read_heading(name) for name in names] if len(names) == self._width else [Heading("")] * self._width
         if units[-1] and not names_a_time([headings[-1].name]):
             check_unit(Heading(headings[-1].name, unit=unit_named(units[-1])), units[-1], self._source, line)
@@ -310,7 +314,7 @@ def _no_rows(head: Lines, source: Source) -> NoRowsError:
     fault = "there are no rows of values, alone or after a time"
     for line, text in head[:1000]:
         if re.search(r"(?<![^\W_])\d", text) and not is_comment(text):
-            cure = "remove the text beside each number and give the unit as --unit, or pass --format"
+            cure = "remove the text beside each number and give the unit as --unit, or pass --pick or --format"
             return source.no_rows(f"{fault}, and line {line} is {shown(text)}: {cure}")
     return source.no_rows(f"{fault}: check the file, or pass --format")
 

@@ -1,6 +1,6 @@
 """A series read whole, for its stability: it needs no reference, no date, and no conversion to readings."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 import numpy as np
@@ -10,7 +10,9 @@ from paperclock.formats.flags import check_flags_were_used
 from paperclock.formats.merging import cure_for_duplicates
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.readers.series.parser import SeriesParser, has_stable32_header
+from paperclock.formats.readers.table.one_series import as_one_series
 from paperclock.formats.source import Source
+from paperclock.formats.spool import up_to_most_values
 from paperclock.formats.summary import Summary
 from paperclock.formats.text.lines import parse_rows, peek, read_text, split_lines
 from paperclock.formats.text.numbers import warn_if_seconds
@@ -46,8 +48,13 @@ def read_series(path: Path, options: ReadOptions | None = None, summary: Summary
     source = Source(str(path), options or ReadOptions(), summary or Summary(), only_spacing_matters=True)
     head, chunks = peek(split_lines(read_text(path, source), source))
     refuse_unread_format(head, source)
+    head, cut = as_one_series(head, source) or (head, None)
+    if cut:
+        source.options = replace(source.options, columns=None)
     parser = SeriesParser(head, source)
-    parts = [part for lines in chunks for part in parse_rows(parser.feed, lines, source) if len(part.values)]
+    feed = parser.feed if cut is None else lambda lines: parser.feed(cut(lines))
+    points = (part for lines in chunks for part in parse_rows(feed, lines, source) if len(part.values))
+    parts = list(up_to_most_values(points, lambda part: len(part.values)))
     values = np.concatenate([np.empty(0), *(part.values for part in parts)])
     if np.isnan(values).all():
         raise source.error(None, "there are no values, only gaps: check that this is the right file")

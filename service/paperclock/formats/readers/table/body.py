@@ -11,9 +11,8 @@ from paperclock.formats.options import POWER_OF_TEN_TO_NS
 from paperclock.formats.readers.series.frequency import FrequencyColumn, phase_ns
 from paperclock.formats.readers.series.pacing import Pace
 from paperclock.formats.readers.table.head import HeadLine, TableHead
-from paperclock.formats.readers.table.layout import ValueColumn, find_layout
+from paperclock.formats.readers.table.layout import ValueColumn, column_names, find_layout
 from paperclock.formats.rows import (
-    MOST_NAMES,
     SCALE_NAME,
     Clocks,
     Rows,
@@ -23,7 +22,7 @@ from paperclock.formats.rows import (
     required_reference,
 )
 from paperclock.formats.source import Source, shown
-from paperclock.formats.text.cells import from_text, may_be_times, trimmed
+from paperclock.formats.text.cells import from_text, may_be_times
 from paperclock.formats.text.headings import check_unit, settled_unit, unit_mentioned, unit_named
 from paperclock.formats.text.numbers import NumberReader, is_gap, is_number, shift_decimal
 from paperclock.formats.text.times import TimeReader, counted_epochs, seconds_of_day
@@ -46,21 +45,12 @@ class TableBody:
         sums: dict[tuple[str | None, str | None], FrequencyColumn],
     ) -> None:
         self.header, self._source, self._clocks = header, source, clocks
-        given, example = source.options.column_names, sample[0]
-        names = given + header.cells[len(given) :]
-        if not names:
-            cure = "name them, like --columns mjd,Cs1,Cs2, or pass --format"
-            raise source.error(header.line + 1, f"the columns have no header: {cure}")
-        if given and not len(trimmed(example)) <= len(names) <= max(len(example), len(header.cells)):
-            cure = "name each, with - for one to skip"
-            raise source.error(header.line + 1, f"--columns has {len(given)} names for {len(example)} columns: {cure}")
-        if len(names) > MOST_NAMES:
-            raise source.error(header.line, f"there are over {MOST_NAMES} columns: give one row per epoch")
+        names = column_names(head, header, sample, source)
         self.width = len(names)
         source.obeyed.add("columns")
-        tau0_s, example = source.options.tau0_s, (example + [""] * self.width)[: self.width]
+        tau0_s = source.options.tau0_s
         counts_rows = tau0_s is not None and (names[0] == "-" or not may_be_times([row[0] for row in sample]))
-        layout = self._layout = find_layout(names, example, source, header.line, counts_rows)
+        layout = self._layout = find_layout(names, sample, source, header.line, counts_rows)
         self._rows_counted, self._delimiter = 0, head.dialect.delimiter or " "
         self._pace = Pace(source, tau0_s) if tau0_s and self._has_a_row_an_epoch(sample) else None
         self.is_wide = layout.b is None
@@ -120,6 +110,7 @@ class TableBody:
             return no_rows()
         layout = self._layout
         epoch_us = self._epochs(columns, lines)
+        columns, invalid = self._without_invalid_values(columns, lines)
         table_ns = self._values(columns, lines)
         if layout.is_history:
             table_ns = 0.0 - table_ns
@@ -153,7 +144,18 @@ class TableBody:
             fractions = -table_ns[:, at] if layout.values[at].a else table_ns[:, at]
             blocks.append(summed.rows(epoch_us, fractions, numbers, a[0, at], b[0, at]))
         rows = join_rows(blocks)
+        self._source.summary.skip("flagged as invalid", invalid)
         return rows[np.argsort(rows["epoch_us"], kind="stable")] if self._frequencies else rows
+
+    def _without_invalid_values(self, columns: Columns, lines: Sequence[int]) -> tuple[Columns, int]:
+        """With gaps in their place, since such a row may hold anything; and how many rows they are."""
+        if (validity := self._layout.validity) is None:
+            return columns, 0
+        valid = list(map(validity.is_valid, columns[validity.at], lines))
+        kept = list(columns)
+        for at in () if all(valid) else self.numeric:
+            kept[at] = [cell if is_valid else "" for cell, is_valid in zip(columns[at], valid, strict=True)]
+        return kept, valid.count(False)
 
     def _column(self, at: int, cells: Sequence[str], lines: Sequence[int]) -> Floats:
         if at in self._frequencies:

@@ -1,11 +1,9 @@
 """Tables of readings, wide or long: which lines are rows, and which header each falls under."""
 
-from itertools import islice
-
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.readers.series.frequency import FrequencyColumn
 from paperclock.formats.readers.table.body import TableBody
-from paperclock.formats.readers.table.head import HeadLine, find_head
+from paperclock.formats.readers.table.head import HeadLine, find_head, sample_under, starts_as_a_row
 from paperclock.formats.readers.table.plain import plain_columns
 from paperclock.formats.rows import Clocks, Parser, Rows, join_rows
 from paperclock.formats.source import Source, shown
@@ -13,8 +11,6 @@ from paperclock.formats.text.cells import is_time
 from paperclock.formats.text.headings import names_a_time
 from paperclock.formats.text.lines import Lines
 from paperclock.formats.text.numbers import is_number
-
-_SAMPLE_ROWS = 200
 
 
 class TableParser(Parser):
@@ -38,8 +34,7 @@ class TableParser(Parser):
         source.summary.skip("above the header", sum(not title.commented for title in self._head.titles))
 
     def _body_under(self, header: HeadLine, first_row: list[str], lines: Lines) -> TableBody:
-        texts = (text for line, text in lines if line > header.line and _starts_as_a_row(text.lstrip("+-−")))
-        sample = [first_row, *map(self._dialect.split, islice(texts, _SAMPLE_ROWS))]
+        sample = sample_under(header, first_row, lines, self._dialect)
         return TableBody(self._head, header, sample, self._source, self._clocks, self._sums)
 
     def feed(self, lines: Lines) -> Rows:
@@ -60,7 +55,7 @@ class TableParser(Parser):
         for line, text in lines:
             # A power cut can leave a run of zero bytes before the next row.
             text = text.lstrip("\0")
-            if not _starts_as_a_row(text):
+            if not starts_as_a_row(text):
                 other = self._dialect.heading(line, text)
                 if self._is_header(other):
                     new_header = None if other.folded == body.header.folded else other
@@ -121,7 +116,3 @@ class TableParser(Parser):
         if self._dialect.delimiter == "\t" and len(filled) == width:
             return filled
         raise self._source.bad_row(line, f"the row has {len(cells)} cells and the table has {width} columns")
-
-
-def _starts_as_a_row(text: str) -> bool:
-    return text.lstrip(' \t"')[:1].isdigit()

@@ -2,7 +2,7 @@
 
 import re
 from dataclasses import dataclass, replace
-from itertools import pairwise
+from itertools import islice, pairwise
 
 from paperclock.formats.source import Source
 from paperclock.formats.text.cells import (
@@ -17,6 +17,11 @@ from paperclock.formats.text.cells import (
 from paperclock.formats.text.headings import names_a_time, unit_named
 from paperclock.formats.text.lines import Lines
 from paperclock.formats.text.numbers import is_number
+
+_SAMPLE_ROWS = 200
+_NO_TABLE = (
+    "check the file, or pass --format; for a text log, describe its lines, like --pick 'at {epoch} is {Cs1 (ns)}'"
+)
 
 
 @dataclass(frozen=True)
@@ -70,7 +75,7 @@ def find_head(lines: Lines, source: Source) -> TableHead:
     else:
         # curl -d takes the line ends out.
         is_run_on = len(lines) == 1 and sum(map(is_number, dialect.split(lines.texts[0]))) > 1
-        cure = "it is all one line (with curl, use --data-binary)" if is_run_on else "check the file, or pass --format"
+        cure = "it is all one line (with curl, use --data-binary)" if is_run_on else _NO_TABLE
         last = f" (the last line read is {lines.texts[-1].strip()[:60]!r})" if len(lines) else ""
         raise source.no_rows(f"there are no rows of readings{last}: {cure}")
 
@@ -85,6 +90,15 @@ def find_head(lines: Lines, source: Source) -> TableHead:
         raise source.error(units.line, "the units do not line up with the columns: remove this row and pass --unit")
     titles = [each for each in above if each.line < header.line or (not header.cells and each.line == header.line)]
     return TableHead(dialect, header, units, titles, dialect.split(text))
+
+
+def sample_under(header: HeadLine, first_row: list[str], lines: Lines, dialect: Dialect) -> list[list[str]]:
+    texts = (text for line, text in lines if line > header.line and starts_as_a_row(text.lstrip("+-−")))
+    return [first_row, *map(dialect.split, islice(texts, _SAMPLE_ROWS))]
+
+
+def starts_as_a_row(text: str) -> bool:
+    return text.lstrip(' \t"')[:1].isdigit()
 
 
 def _end_of_titles(lines: Lines, dialect: Dialect) -> int:

@@ -2,15 +2,26 @@
 
 import re
 from dataclasses import dataclass, field, replace
+from itertools import count
 
-from paperclock.formats.rows import lone_clock_name
+from paperclock.formats.readers.table.head import HeadLine, TableHead
+from paperclock.formats.readers.table.validity import Validity, find_validity, is_set
+from paperclock.formats.rows import MOST_NAMES, lone_clock_name
 from paperclock.formats.source import Source, shown
-from paperclock.formats.text.cells import is_time
-from paperclock.formats.text.headings import CALENDAR_PARTS, TIME_ROLES, Heading, read_heading, tag_unit_s
+from paperclock.formats.text.cells import is_time, trimmed
+from paperclock.formats.text.headings import (
+    CALENDAR_PARTS,
+    TIME_ROLES,
+    Heading,
+    read_heading,
+    tag_unit_s,
+    with_stated_unit,
+)
 from paperclock.formats.text.numbers import is_gap, is_number
 from paperclock.model.units import UNITS
 from paperclock.model.wording import listing
 
+_FLAG_ROLES = ("flag", "valid", "invalid")
 _DASHED = re.compile(r"([^-−]+)[-−]([^-−]+)")
 
 
@@ -42,14 +53,50 @@ class Layout:
     is_history: bool = False
     status: int | None = None
     unit: int | None = None
+    validity: Validity | None = None
 
 
-def find_layout(header: list[str], example: list[str], source: Source, line: int, counts_rows: bool) -> Layout:
-    """`example` is a row of the table, which settles names such as `a` and `UTC` that may also be clocks'.
+def column_names(head: TableHead, header: HeadLine, sample: list[list[str]], source: Source) -> list[str]:
+    """From --columns and then the header, with their units."""
+    given, example = source.options.column_names, sample[0]
+    names = given + header.cells[len(given) :]
+    if not names:
+        cure = f"name them, like --columns {_likely_names(sample)}, with - for one to skip; or pass --format"
+        raise source.error(header.line + 1, f"the columns have no header: {cure}")
+    if given and not len(trimmed(example)) <= len(names) <= max(len(example), len(header.cells)):
+        cure = "name each, with - for one to skip"
+        raise source.error(header.line + 1, f"--columns has {len(given)} names for {len(example)} columns: {cure}")
+    if len(names) > MOST_NAMES:
+        raise source.error(header.line, f"there are over {MOST_NAMES} columns: give one row per epoch")
+    blanks = [""] * len(names)
+    columns = zip(names, header.cells + blanks, (head.units.cells if head.units else []) + blanks, strict=False)
+    return [with_stated_unit(*each, source) for each in columns]
+
+
+def _likely_names(sample: list[list[str]]) -> str:
+    """For advice: names that fit these rows, and can be pasted."""
+    first, second, *_ = row = [*trimmed(sample[0]), "", ""]
+    same_day = [each[1] for each in sample[1:] if len(each) > 1 and each[0] == first]
+    has_seconds = len(row) > 4 and re.fullmatch(r"\d{1,5}([.,]\d*)?", second) and len(set(same_day)) > 1
+    if re.fullmatch(r"\d{5}([.,]\d*)?", first):
+        times = ["mjd", "time"] if is_time(second) else ["mjd", "sod"] if first.isdigit() and has_seconds else ["mjd"]
+    elif is_time(first):
+        times = ["date", "time"] if is_time(second) else ["epoch"]
+    elif not is_number(first) and (dated := [at for at, cell in enumerate(row) if is_time(cell)]):
+        times = ["-"] * dated[0] + (["date", "time"] if is_time(row[dated[0] + 1]) else ["epoch"])
+    else:
+        times = ["unix" if re.fullmatch(r"\d{10}([.,]\d*)?", first) else "elapsed"]
+    clocks = (f"Cs{number}" for number in count(1))
+    others = [next(clocks) if is_number(cell) or is_gap(cell) else "-" for cell in row[len(times) : -2]]
+    return ",".join((times + others)[:50])
+
+
+def find_layout(header: list[str], sample: list[list[str]], source: Source, line: int, counts_rows: bool) -> Layout:
+    """`sample` is the first rows of the table, which settle names such as `a` and `UTC` that may also be clocks'.
 
     `counts_rows` says that the first column is no time, unless it is named as one.
     """
-    headings = [read_heading(cell) for cell in header]
+    headings, example = [read_heading(cell) for cell in header], (sample[0] + [""] * len(header))[: len(header)]
     at: dict[str, int] = {}
     for position, heading in enumerate(headings):
         if heading.role:
@@ -66,6 +113,13 @@ def find_layout(header: list[str], example: list[str], source: Source, line: int
     used |= {p for p, h in enumerate(headings) if h.role in (*TIME_ROLES, "doy", "skip") and h.name.lower() != "t"}
     others = [position for position in range(len(header)) if position not in used]
     layout.a = at.get("reference")
+    for position in _no_clocks(headings, others, example, source):
+        others.remove(position)
+        if headings[position].role != "other" and layout.validity is None:
+            layout.validity = find_validity(headings[position], position, sample, source, line)
+        elif not source.options.clocks:
+            cure = "if it is one, put an apostrophe before its name, in the header or with --columns"
+            source.warn(line, f"the column {shown(header[position])} is taken as no clock, and left out: {cure}")
 
     for position, cell in enumerate(header):
         if not cell and position > 0 and not is_gap(example[position]):
@@ -75,6 +129,18 @@ def find_layout(header: list[str], example: list[str], source: Source, line: int
             headings = _with_dashes_as_pairs(headings, others)
         layout.values = _clock_columns(headings, others, example, source, line)
     return layout
+
+
+def _no_clocks(headings: list[Heading], others: list[int], example: list[str], source: Source) -> list[int]:
+    """Flags, temperatures and the like, unless the user asks for them or there is nothing else."""
+    asked = {name.casefold() for name in (*source.options.clock_names, source.options.reference or "")}
+    found = [
+        at
+        for at in others
+        if headings[at].name.casefold() not in asked
+        and (headings[at].role == "other" or (headings[at].role in _FLAG_ROLES and is_set(example[at]) is not None))
+    ]
+    return found if len(found) < len(others) else []
 
 
 def _time_columns(headings: list[Heading], at: dict[str, int], example: list[str]) -> Layout:
@@ -105,12 +171,13 @@ def _time_columns(headings: list[Heading], at: dict[str, int], example: list[str
     else:
         layout.time = [at["time"]] if "time" in at and not dated else dated[:1] or [0]
         heading = headings[layout.time[0]]
-        is_small = re.fullmatch(r"\d{1,8}([.,]\d*)?([eE].*)?", example[layout.time[0]])
-        # A count of days may be an MJD.
+        unit_s = tag_unit_s(heading)
+        # A larger count may be an MJD or Unix time.
+        is_small = re.fullmatch(rf"\d{{1,{4 if unit_s == 86_400 else 8}}}([.,]\d*)?([eE].*)?", example[layout.time[0]])
         if (
-            re.match(r"(?i)(t|time|zeit|elapsed)\b", heading.name)
+            unit_s
             and is_small
-            and (tag_unit_s(heading) or 86_400) < 86_400
+            and re.match(r"(?i)(t|time|zeit|elapsed|days|hours|minutes|seconds)(\b|_)", heading.name)
         ):
             layout.time_kind = "elapsed"
     if layout.time_kind == "elapsed":
