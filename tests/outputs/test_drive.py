@@ -36,7 +36,7 @@ class Room:
     """Three masers, and a source that is steered through a simulated device. The server's clock is the room's."""
 
     def __init__(self, served, stack, device, source=MASER, start=(3, 2, 0.1), wire=on_loopback, **limits):
-        self.served, self.client, self._stack, self.scale = served, served.client, stack, f"lab{next(_numbers)}"
+        self.served, self.client, self.stack, self.scale = served, served.client, stack, f"lab{next(_numbers)}"
         clocks = [Clock(name=f"H{k}", noise=MASER) for k in (1, 2, 3)]
         clocks.append(Clock(name="out", noise=source, output={"tolerance_ns": 5, **limits}))
         self.lab = simulate(
@@ -51,8 +51,10 @@ class Room:
     def start_driver(self, client=None, apply=True):
         if self.link:
             self.link.close()
-        self.link = self._stack.enter_context(closing(Link(self.profile, self.address, apply)))
+            self.driver.close()
+        self.link = self.stack.enter_context(closing(Link(self.profile, self.address, apply)))
         self.driver = Driver(client or self.client, self.scale, "out", Stepper(self.profile, self.link), apply)
+        self.stack.callback(self.driver.close)
 
     def read(self, **wrong_ns):
         self.hour += 1

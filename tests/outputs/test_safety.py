@@ -6,10 +6,12 @@ from types import SimpleNamespace
 import numpy as np
 import pytest
 
-from paperclock.cli.devices.driving import RunawayError
+from paperclock.cli.devices.claim import AlreadyDrivenError
+from paperclock.cli.devices.driving import Driver, RunawayError
 from paperclock.devices.link import DeviceError, Link
 from paperclock.devices.profile import StepperProfile, load_profile
 from paperclock.devices.stepper import Stepper
+from paperclock.model.errors import ConflictError
 from tests.outputs.instruments import NS_PER_DAY, Hrog
 from tests.outputs.test_drive import room, served  # noqa: F401
 from tests.outputs.wires import on_loopback
@@ -133,3 +135,63 @@ def test_a_device_that_never_takes_a_setting_is_given_up(room):
     with pytest.raises(RunawayError, match=r"does not take its settings.*PL0"):
         room.run(10)
     assert sum(command[2:] != "?" for command in room.device.heard if command.startswith("SF")) == 4
+
+
+def another_driver(room):
+    """It has a device of its own, to show what it sends. Both begin with the room's setting."""
+    device = Hrog()
+    device.fraction = room.device.fraction
+    address = room.stack.enter_context(on_loopback(device))
+    link = room.stack.enter_context(closing(Link(load_profile("hrog", StepperProfile), address)))
+    driver = room.stack.enter_context(
+        closing(Driver(room.client, room.scale, "out", Stepper(room.profile, link), True))
+    )
+    driver.keeps_running = True
+    return driver, device
+
+
+def test_a_second_drive_is_refused_but_a_restart_is_not(room):
+    room = room()
+    room.driver.keeps_running = True
+    room.run(4)
+    room.read()
+    second, device = another_driver(room)
+    with pytest.raises(AlreadyDrivenError, match="already steered"):
+        second.look()
+    assert device.heard == []
+    room.driver.close()
+    second.look()
+    assert len(sent_ns_per_day(device)) == 1
+
+
+@pytest.mark.parametrize("freed", ["by hand", "in time"])
+def test_another_machine_takes_over_only_when_the_first_is_known_to_be_gone(room, monkeypatch, freed):
+    room = room()
+    room.driver.keeps_running = True
+    room.run(4)
+    room.driver.close()
+    monkeypatch.setattr("socket.gethostname", lambda: "spare")
+    second, _ = another_driver(room)
+    with pytest.raises(AlreadyDrivenError, match="by hand"):
+        second.look()
+    if freed == "by hand":
+        room.client.adjust_clock(room.scale, "out", setting_ns_per_day=room.device.setting_ns_per_day, reason="moved")
+    for _ in range(4 * (freed == "in time")):
+        room.read()
+    second.look()
+    assert room.client.output_advice(room.scale, "out")["driven_by"].startswith("spare #")
+    with pytest.raises(AlreadyDrivenError, match="on spare"):
+        room.driver.look()
+
+
+def test_of_two_that_start_together_only_one_sets_its_device(room):
+    room = room()
+    room.run(3)
+    room.read()
+    room.driver.keeps_running = True
+    second, device = another_driver(room)
+    # The first makes its claim after the second has had its advice.
+    device.on_command = lambda command: len(device.heard) == 1 and room.driver.look()
+    with pytest.raises(ConflictError, match="is steered by"):
+        second.look()
+    assert sent_ns_per_day(device) == []

@@ -44,6 +44,8 @@ class OutputState(Model):
     """When its rate was last changed."""
     next_setting_by_us: int | None = None
     """When the sender of the last setting said that it would have sent the next."""
+    driver: str | None = None
+    """That sender's name, if it gave one."""
     out_of_tolerance: bool = False
     unread_since_us: int | None = None
     """The first epoch that lacked it, if the latest did."""

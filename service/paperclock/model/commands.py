@@ -73,6 +73,8 @@ class Adjustment(Move):
     """The device was found with this setting, and nobody knows since when."""
     next_within_s: Annotated[float, Field(strict=True, ge=1, le=1e9)] | None = None
     """With a setting and its `epoch`: health warns unless another setting is declared within this time."""
+    driver: Text | None = None
+    """With `next_within_s`: who sends the settings. Until that time has passed, another driver's are refused."""
 
     @model_validator(mode="after")
     def _one_change_of_rate(self) -> Self:

@@ -11,7 +11,7 @@ from paperclock.cli.devices.notices import Notices
 from paperclock.cli.support.connection import DEFAULT_URL, Key, Url
 from paperclock.cli.support.remote import ClockName, Scale, only_scale
 from paperclock.cli.support.terminal import note, warn
-from paperclock.model.errors import UnavailableError
+from paperclock.model.errors import ConflictError, UnavailableError
 
 if TYPE_CHECKING:
     from paperclock.client import Client
@@ -42,6 +42,7 @@ def drive(
 
     No real instrument has been tried: check yours first, as the manual's page on outputs says.
     """
+    from paperclock.cli.devices.claim import AlreadyDrivenError
     from paperclock.cli.devices.driving import Driver, RunawayError
     from paperclock.cli.support.leap_seconds import leap_seconds_of
     from paperclock.client import Client
@@ -57,12 +58,14 @@ def drive(
             signal.signal(signal.SIGTERM, signal.default_int_handler)
             wait_for_service(client, "holding the last setting")
         try:
-            with leap_seconds_of(url, key):
-                driver = Driver(client, scale or only_scale(client), clock, Stepper(profile, link), apply)
+            driver = Driver(client, scale or only_scale(client), clock, Stepper(profile, link), apply)
+            with leap_seconds_of(url, key), closing(driver):
                 if not once:
                     driver.run()
                 elif hold := driver.look():
                     warn(f"holding the last setting: {hold}")
+        except AlreadyDrivenError as error:
+            raise ConflictError(str(error)) from None
         except RunawayError as error:
             note(f"paperclock: {error}")
             raise typer.Exit(RUNAWAY_STATUS) from None

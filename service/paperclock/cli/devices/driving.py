@@ -9,6 +9,7 @@ import time
 from contextlib import suppress
 from math import inf
 
+from paperclock.cli.devices.claim import Claim
 from paperclock.cli.devices.notices import Notices
 from paperclock.cli.support.terminal import printable, warn
 from paperclock.client import Client
@@ -36,7 +37,7 @@ class RunawayError(Exception):
 class Driver:
     def __init__(self, client: Client, scale: str, clock: str, stepper: Stepper, apply: bool) -> None:
         self._client, self._scale, self._clock, self._stepper, self._apply = client, scale, clock, stepper, apply
-        self._response, self._notices = ResponseCheck(), Notices()
+        self._response, self._notices, self._claim = ResponseCheck(), Notices(), Claim()
         # What the device had when it was last read.
         self._setting: float | None = None
         # What it should have: the last setting sent, or else one that it had at two looks. No other is put back.
@@ -53,6 +54,9 @@ class Driver:
         # Whether the service should expect more declarations, and warn if they stop.
         self.keeps_running = False
         self._interval_s, self._confirm_us = _SHORTEST_INTERVAL_S, BEFORE_ALL_US
+
+    def close(self) -> None:
+        self._claim.close()
 
     def run(self) -> None:
         self.keeps_running = True
@@ -76,6 +80,8 @@ class Driver:
                 self._read_device(None)
             raise
         asked_s = time.monotonic()
+        if self._apply:
+            self._claim.check(self._clock, advice["driven_by"])
         setting = self._read_device(advice)
         if self._apply:
             advice = self._follow(advice, asked_s, setting)
@@ -93,6 +99,9 @@ class Driver:
                 self._response.forget_last()
             self._declare()
             advice, asked_s = self._advice(), time.monotonic()
+        if self.keeps_running and advice["driven_by"] != self._claim.name:
+            # Before any change, since the service refuses the second of two that start together.
+            self._send_setting({"epoch": advice["now"], "reason": "`drive` has started"})
         if advice["due"] and (fault := self._response.fault(advice)):
             # The changes that it did not follow only did harm, so they are taken back.
             self._give_up(fault, self._response.safe_setting_ns_per_day)
@@ -110,6 +119,8 @@ class Driver:
                 raise InputError(f"--apply needs a key that may declare settings: {cure}")
             self._has_access = True
         advice = self._client.output_advice(self._scale, self._clock, self._stepper.step_ns_per_day)
+        if "driven_by" not in advice:
+            raise InputError("the service is an older release than `drive`, and does not give the limits: upgrade it")
         self._has_been_advised, self._interval_s = True, max(advice["interval_s"], _SHORTEST_INTERVAL_S)
         self.pause_s = min(max(advice["interval_s"] / _LOOKS_AN_INTERVAL, _PAUSES_S[0]), _PAUSES_S[1])
         self._stepper.max_setting_ns_per_day = advice["max_setting_ns_per_day"] or inf
@@ -157,9 +168,8 @@ class Driver:
         print(printable(f"{event['epoch']}  {event['message']}; setting {self._setting:+z.10g} ns/day"), flush=True)
 
     def _send_setting(self, fields: Json) -> Json:
-        expected = (
-            {"next_within_s": _MISSED_AFTER * self._interval_s} if self.keeps_running and "epoch" in fields else {}
-        )
+        promise = {"next_within_s": _MISSED_AFTER * self._interval_s, "driver": self._claim.name}
+        expected = promise if self.keeps_running and "epoch" in fields else {}
         event = self._client.adjust_clock(
             self._scale, self._clock, setting_ns_per_day=self._setting, **fields, **expected
         )

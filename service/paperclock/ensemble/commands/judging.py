@@ -4,8 +4,9 @@ A command that was once accepted is not judged again: a later release, or a repr
 """
 
 from paperclock.ensemble.kernel.layout import NOBODY
+from paperclock.ensemble.outputs.settings import driver_of
 from paperclock.ensemble.state import ScaleState
-from paperclock.model.commands import Command, RemoveClock, SettingsChange, Steer
+from paperclock.model.commands import AdjustClock, Command, RemoveClock, SettingsChange, Steer
 from paperclock.model.definitions import Settings
 from paperclock.model.errors import ConflictError, InputError
 from paperclock.model.wording import number
@@ -26,6 +27,11 @@ def judge(state: ScaleState, command: Command) -> None:
                 raise InputError(
                     f"start_on names {command.start_on!r}, which is not among the clocks: check its spelling"
                 )
+        case AdjustClock(clock=name, adjustment=adjustment) if adjustment.driver:
+            if adjustment.epoch_us is None or not adjustment.next_within_s:
+                raise InputError("driver names who will send the next setting: give next_within_s with it")
+            if (other := driver_of(state, name, adjustment.epoch_us)) not in (None, adjustment.driver):
+                raise ConflictError(f"{name} is steered by {other}: stop that, and declare a setting with no driver")
         case RemoveClock(clock=name) if name == settings.start_on and state.scale["pivot"][0] == NOBODY:
             raise ConflictError(f"the scale is waiting to start on {name!r}: change or clear start_on first")
 

@@ -14,7 +14,7 @@ from paperclock.arrays import Floats
 from paperclock.ensemble.engine import predict
 from paperclock.ensemble.intake.cycles import latest_reading_us, open_since_us
 from paperclock.ensemble.outlook import stale_after_s
-from paperclock.ensemble.outputs.settings import change_ns_per_day, declared_setting_ns_per_day
+from paperclock.ensemble.outputs.settings import change_ns_per_day, declared_setting_ns_per_day, driver_of
 from paperclock.ensemble.state import ScaleState
 from paperclock.model.definitions import Output
 from paperclock.model.epochs import DAY_S, SECOND_US
@@ -66,6 +66,8 @@ class OutputAdvice:
     time_constant_s: float
     max_setting_ns_per_day: float | None
     max_change_ns_per_day: float | None
+    driven_by: str | None
+    """The driver whose next setting is expected. Another must leave the device alone."""
 
 
 def advise(state: ScaleState, name: str, now_us: int, resolution_ns_per_day: float | None = None) -> OutputAdvice:
@@ -126,6 +128,7 @@ def advise(state: ScaleState, name: str, now_us: int, resolution_ns_per_day: flo
         time_constant_s=time_constant_s,
         max_setting_ns_per_day=output.max_setting_ns_per_day,
         max_change_ns_per_day=output.max_change_ns_per_day,
+        driven_by=driver_of(state, name, now_us),
     )
 
 

@@ -23,6 +23,12 @@ def declared_setting_ns_per_day(state: ScaleState, name: str) -> float:
     return state.setup.output(name).setting_ns_per_day + waiting
 
 
+def driver_of(state: ScaleState, name: str, at_us: int) -> str | None:
+    """Whose next setting is still expected then."""
+    output = state.setup.output(name)
+    return output.driver if at_us <= (output.next_setting_by_us or at_us) else None
+
+
 def change_ns_per_day(declared: float, wanted: float) -> float:
     """The declared setting is a sum of changes, so its last bits may differ from an equal one's."""
     return 0.0 if isclose(wanted, declared, rel_tol=1e-12, abs_tol=1e-9) else wanted - declared
@@ -51,7 +57,7 @@ def _as_change(
 ) -> tuple[ScaleState, Adjustment, bool]:
     """Also says whether the filter can still take the change as given."""
     output = state.setup.output(name)
-    declared, fields = declared_setting_ns_per_day(state, name), dict[str, float | None]()
+    declared, fields = declared_setting_ns_per_day(state, name), dict[str, float | str | None]()
     change = change_ns_per_day(declared, setting_ns_per_day)
     if adjustment.found and not output.setting_is_known:
         # The device was set so all along.
@@ -59,6 +65,7 @@ def _as_change(
     if not adjustment.found:
         within_s = adjustment.next_within_s
         fields["next_setting_by_us"] = within_s and (adjustment.epoch_us or 0) + round(within_s * SECOND_US)
+        fields["driver"] = adjustment.driver if within_s else None
     state = replace(state, setup=state.setup.with_output(name, setting_is_known=True, **fields))
 
     on_time = not (adjustment.found and output.setting_is_known)
