@@ -84,7 +84,10 @@ class Relay:
     def _ask(self, asked_s: float) -> Correction:
         now = self._client.time(self._scale, clock=self._clock)
         if not (self._untied or self._is_tied(now)):
-            cure = "enter a comparison with UTC or GPS (`paperclock compare`), or serve it as it is with --untied"
+            cure = (
+                "enter a comparison with UTC or GPS (`paperclock compare`), and with several sources set "
+                "steering_source; or serve it as it is with --untied"
+            )
             raise InputError(f"scale {self._scale!r} has never been tied to an outside time: {cure}")
         self._has_been_answered = True
         health, (clock,) = self._client.health(self._scale), now["clocks"]
@@ -111,4 +114,5 @@ class Relay:
     def _is_tied(self, now: Json) -> bool:
         if "source_minus_scale" in now:
             return now["source_minus_scale"] is not None
+        # An older service has only comparisons.
         return bool(self._client.comparisons(self._scale, limit=1))
