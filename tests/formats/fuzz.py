@@ -21,6 +21,7 @@ from pathlib import Path
 import ncompress
 import numpy as np
 
+from paperclock.analysis.stability import stability
 from paperclock.analysis.stability.options import Options
 from paperclock.cli.analysis.stability_files import analyse_files
 from paperclock.formats.config import read_definition
@@ -133,6 +134,8 @@ def bombs():
         *((use, cggtts, piece, 128) for use in ("readings", "comparisons") for piece in (track(), "\n")),
         ("readings", circular_t, "x\n", 128),
         ("readings", wide, "\n", 0),
+        # Just under the limit on readings out of order, and all at one time.
+        ("readings", f"mjd,reference,{','.join(map('C{}'.format, range(100)))}\n", "61100,H" + ",1" * 100 + "\n", 9),
         ("readings", '{"data": [\n', "[]," * 1000 + "\n", 32),
         ("readings", '[{"mjd": [', "[],", 1024),
         *(
@@ -174,6 +177,8 @@ def main(rounds, seed=0):
 
     # A stray NumPy warning would reach the user's terminal.
     warnings.simplefilter("error", RuntimeWarning)
+    # Compiling is no part of an input's time.
+    stability(np.random.default_rng(0).normal(size=500), tau0_s=1)
     signal.signal(signal.SIGVTALRM, too_slow)
     cap = int(Path("/proc/self/statm").read_text().split()[0]) * resource.getpagesize() + (MOST_MORE_MEMORY_MIB << 20)
     resource.setrlimit(resource.RLIMIT_AS, (cap, cap))

@@ -74,6 +74,7 @@ def test_a_stall_makes_no_step_in_the_phase_of_a_fast_clock(saved):
     [
         ("time(d),Cs1", None, 43_200),
         ("Elapsed time [h],Cs1", None, 1800),
+        ("time（h）,Cs1", None, 1800),
         ("t/min,Cs1", None, 30),
         ("time_days,Cs1", None, 43_200),
         ("hours,Cs1", None, 1800),
@@ -154,6 +155,26 @@ def test_pick_takes_several_clocks_and_quotes_the_logs_own_line(read, refusal):
     assert "none of the first 4 lines fits" in refusal(log, pick="{epoch} c={Cs1}")
     assert "needs a time and a value" in refusal(log, pick="a={Cs1}")
     assert "--pick has no effect" in refusal("mjd,Cs1\n61100,1\n", format="table", **flags)
+
+
+def test_rows_in_no_order_are_merged_in_bounded_runs(read, monkeypatch):
+    days = np.random.default_rng(2).permutation(200)
+    files = [f"mjd,{name}\n" + "".join(f"{61000 + day},{day}\n" for day in days) for name in ("Cs1", "Cs2")]
+    monkeypatch.setattr("paperclock.formats.spool._ROWS_A_RUN", 7)
+    assert values(read(*files, reference="H")) == np.repeat(np.arange(200), 2).tolist()
+
+
+def test_an_analysis_refuses_more_values_than_it_may_hold(monkeypatch):
+    monkeypatch.setattr("paperclock.formats.spool._MOST_VALUES_HELD", 100)
+    for words in (
+        "stability ratio.txt",
+        "stability elapsed_days.csv",
+        "fit elapsed_days.csv --start 61100 --reference H",
+    ):
+        command, name, *flags = words.split()
+        with pytest.raises(InputError, match="too many to analyse"):
+            run(command, CASES / name, *flags)
+    assert run("stability", CASES / "ptp4l.log", "--window", 10).exit_code == 0
 
 
 def test_tempo_by_its_own_heading_and_with_the_site_at(read):

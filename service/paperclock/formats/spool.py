@@ -18,6 +18,7 @@ from paperclock.model.readings import Readings, concatenate
 _IN_MEMORY_BYTES = 12 << 20
 _MOST_ROWS_OUT_OF_ORDER = 5_000_000
 
+_ROWS_A_RUN = 250_000
 _MOST_VALUES_HELD = 50_000_000
 
 T = TypeVar("T")
@@ -73,12 +74,21 @@ class Spool:
             if sum(map(len, waiting)) > _MOST_ROWS_OUT_OF_ORDER:
                 count = f"{_MOST_ROWS_OUT_OF_ORDER:,}"
                 raise TooLargeError(f"over {count} readings are out of time order or repeated: sort the rows by time")
-            # NumPy's own search would first copy the column.
-            cuts = [bisect_left(rows["epoch_us"], next_start_us) for rows in waiting]
-            ready = [rows[:cut] for rows, cut in zip(waiting, cuts, strict=True) if cut]
-            waiting = [rows[cut:] for rows, cut in zip(waiting, cuts, strict=True) if cut < len(rows)]
-            if ready:
+            while ready := _take_run(waiting, next_start_us):
                 yield ready[0] if len(ready) == 1 else in_time_order(join_rows(ready))
+
+
+def _take_run(waiting: list[Rows], before_us: int) -> list[Rows]:
+    """Takes the earliest whole epochs out of `waiting`. Merging needs six times their size, so a run is bounded."""
+    share = _ROWS_A_RUN // max(len(waiting), 1)
+    before_us = min([before_us, *(int(rows["epoch_us"][share]) + 1 for rows in waiting if len(rows) > share)])
+    # NumPy's own search would first copy the column.
+    cuts = [bisect_left(rows["epoch_us"], before_us) for rows in waiting]
+    if sum(cuts) > 2 * _ROWS_A_RUN:
+        raise TooLargeError(f"over {_ROWS_A_RUN:,} readings have the same time: check which column holds the times")
+    ready = [rows[:cut] for rows, cut in zip(waiting, cuts, strict=True) if cut]
+    waiting[:] = [rows[cut:] for rows, cut in zip(waiting, cuts, strict=True) if cut < len(rows)]
+    return ready
 
 
 class ReadingsSpool:

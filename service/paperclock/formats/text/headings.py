@@ -124,7 +124,7 @@ def read_heading(cell: str) -> Heading:
     if len(cell) > LONGEST_NAME:
         return Heading(cell)
     name, unit, unknown_unit = cell, None, None
-    plain = _OTHER_BRACKETS.sub(r"(\1)", cell).translate(_WIDE_BRACKETS)
+    plain = _with_plain_brackets(cell)
     if match := _UNIT_AT_END.fullmatch(plain):
         name, unit = match[1], unit_named(next(filter(None, match.groups()[1:])))
     elif match := _ANY_UNIT_AT_END.fullmatch(plain):
@@ -145,12 +145,16 @@ def read_heading(cell: str) -> Heading:
     # Only values come in ns: "time (ns)" is a clock called time.
     if role != "value" and unit in ("us", "ns", "ps") and role != "unix":
         role = None
-    if (long_unit := _LONG_UNIT.search(name)) and (stem := _TIME_STEM.fullmatch(name[: long_unit.start()])):
+    if (long_unit := _LONG_UNIT.search(plain)) and (stem := _TIME_STEM.fullmatch(plain[: long_unit.start()])):
         role, unknown_unit = "elapsed" if stem[1] else "time", None
     pair = _PAIR.fullmatch(name)
     if not (role or pair) and _is_no_clock(name, unknown_unit):
         role = "other"
     return Heading(name, role, unit, zone, (pair[1], pair[2]) if pair else None, unknown_unit)
+
+
+def _with_plain_brackets(cell: str) -> str:
+    return _OTHER_BRACKETS.sub(r"(\1)", cell).translate(_WIDE_BRACKETS)
 
 
 def _is_no_clock(name: str, unknown_unit: str | None) -> bool:
@@ -265,7 +269,7 @@ def check_unit(heading: Heading, below: str, source: Source, line: int) -> None:
 def _tag_unit(heading: Heading) -> str | None:
     if heading.unit and UNITS[heading.unit].kind == "time":
         return heading.unit
-    if match := _LONG_UNIT.search(heading.name):
+    if match := _LONG_UNIT.search(_with_plain_brackets(heading.name)):
         return "min" if match[1] else "h" if match[2] else "d"
     return "d" if heading.role in ("mjd", "jd") else "s" if unit_named(heading.name) == "s" else None
 

@@ -18,7 +18,7 @@ from paperclock.formats.text.numbers import NumberReader, is_gap, is_number
 from paperclock.model.errors import InputError
 from paperclock.model.wording import listing
 
-_MOST_MIB, _MOST_LINES = 32, 1_000_000
+_MOST_MIB, _MOST_LINES, _MOST_CELLS = 64, 1_000_000, 5_000_000
 _FIRST_HEADINGS = ("run", "from", "left", "x")
 _Split = list[tuple[int, list[str]]]
 
@@ -81,12 +81,14 @@ def read_table(path: Path, options: ReadOptions | None = None, summary: Summary 
     if source.options.unit not in (None, *POWER_OF_TEN_TO_NS):
         raise InputError(f"--unit {source.options.unit} is not a unit of time: give s, ms, us, ns, ps or fs")
     numbered: list[tuple[int, str]] = []
-    unended_line, size = None, 0
+    unended_line, size, count = None, 0, 0
     for lines in split_lines(read_text(path, source), source):
         numbered += lines
         unended_line = None if lines.ended else lines.numbers[0]
-        if len(numbered) > _MOST_LINES or (size := size + sum(map(len, lines.texts))) > _MOST_MIB << 20:
-            raise source.too_large(f"{_MOST_MIB} MiB or {_MOST_LINES:,} lines")
+        text = "\n".join(lines.texts)
+        size, count = size + len(text), count + len(re.findall(r"[,;|\t\n]| +", text))
+        if len(numbered) > _MOST_LINES or size > _MOST_MIB << 20 or count > _MOST_CELLS:
+            raise source.too_large(f"{_MOST_MIB} MiB, {_MOST_LINES:,} lines or {_MOST_CELLS:,} cells")
     delimiter = find_delimiter([text for _, text in numbered])
     split = _split(numbered, delimiter, joins_date_and_time=False)
     # Blanks part a date from its time, and the header may have one name for both.

@@ -42,7 +42,7 @@ from paperclock.model.units import UNITS, looks_like_hertz, obvious_nominal_hz, 
 STABLE32_ZERO = 1e-99
 
 # What a TICC writes after each value in its time interval mode.
-_TICC_INTERVAL = re.compile(r"\s+TI\(A->B\)")
+_TICC_INTERVAL = re.compile(r"(?<!\s)\s+TI\(A->B\)")
 _BEYOND_MICROSECONDS = re.compile(r":\d\d[.,]\d{6}(\d+)")
 _SECONDS_IN = {"mjd": 86_400, "jd": 86_400, "unix": 1, "unix_ms": 1e-3}
 _SETTING = re.compile(r"[#\s]*(type|tau|clock|reference|addend|multiplier)\s*:\s*(.*)", re.IGNORECASE)

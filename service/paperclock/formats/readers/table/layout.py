@@ -209,7 +209,7 @@ def _as_long_table(
     unclaimed = [position for position in others if position not in (a, b, at.get("unit"))]
     left = [at["value"]] if "value" in at else unclaimed
     if len(left) != 1:
-        found = listing([headings[position].name for position in left]) or "no column"
+        found = listing([headings[position].name[:40] for position in left]) or "no column"
         raise source.error(line, f"the readings could be in {found}: name their column value, or use --columns")
     layout.a, layout.b, layout.a_is_reference = a, b, "a" not in at
     layout.values = [ValueColumn(left[0], headings[left[0]])]
