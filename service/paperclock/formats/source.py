@@ -1,6 +1,5 @@
 """One file being read: its name for messages, the user's options, and where its warnings go."""
 
-from collections import Counter
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from pathlib import Path
@@ -51,7 +50,7 @@ class Source:
     named_elsewhere: set[str] = field(default_factory=set)
     # Its format is known, and its parser made.
     was_read: bool = False
-    # Another file has the same --start.
+    # It has no start of its own, and --start dates another file too.
     shares_start: bool = False
     _warned_of: set[str] = field(default_factory=set)
 
@@ -85,10 +84,10 @@ def open_sources(given: Sequence[Path], options: ReadOptions, summary: Summary) 
     """The files that are to be merged, each with its own options."""
     split = [split_path(path, options) for path in given]
     sources = [Source(str(path), own, summary, has_own_columns=own.columns != options.columns) for path, own in split]
-    starts = Counter(own.start for _, own in split)
+    sharing = sum(own.start == options.start for _, own in split) if options.start else 0
     named = [each for each in sources if each.has_own_columns]
     for source in sources:
-        source.shares_start = source.options.start is not None and starts[source.options.start] > 1
+        source.shares_start = sharing > 1 and source.options.start == options.start
         for other in (other for other in named if other is not source):
             source.named_elsewhere |= {
                 name.rpartition("=")[2].strip().casefold() for name in other.options.column_names

@@ -16,7 +16,7 @@ from paperclock.model.errors import InputError
 from paperclock.model.leap_seconds import BUILT_IN
 from tests.formats.test_pulsar_and_gnss import position, sp3
 
-CASES = Path(__file__).parent / "cases"
+CASES = Path(__file__).parents[1] / "cases"
 START = "2026-03-01T12:00:00Z"
 APP = build_app()
 

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pytest
 
-CASES = Path(__file__).parent / "cases"
+CASES = Path(__file__).parents[1] / "cases"
 START = "2026-03-01T12:00:00Z"
 
 

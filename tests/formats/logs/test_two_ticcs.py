@@ -11,7 +11,7 @@ from paperclock.formats.options import ReadOptions
 from paperclock.formats.summary import Summary
 from paperclock.model.epochs import SECOND_US, parse_epoch
 
-CASES = Path(__file__).parent / "cases"
+CASES = Path(__file__).parents[1] / "cases"
 START = "2026-03-01T12:00:00Z"
 # Each clock's pulse is this many ns late at second 0, and this many more each second.
 LATE_NS = {"H1": (0, 0), "Rb1": (125, 1), "Rb2": (-40, -2), "OCXO": (900, 7)}
@@ -136,6 +136,14 @@ def test_two_growing_logs_are_followed_through_lost_first_pulses(saved):
             seconds = (readings.epoch_us - parse_epoch(START)) // SECOND_US
             found |= {second: readings.pairs(at) for at, second in enumerate(seconds.tolist())}
     assert errors_ns(found) == {(s, c): 0 for s in range(11) for c in ["Rb2", "Rb1"][: 1 + (s >= 6)]}
+
+
+def test_a_log_is_split_at_a_restart_as_advised(read, refusal, saved):
+    parts = ["# TAPR TICC\n" + timestamps(["H1", "Rb1"], seconds) for seconds in (range(9), range(30, 39))]
+    assert "FILE=@TIME" in refusal("".join(parts), start=START)
+    one, two = saved(*parts)
+    found = read(named(one, f"@{START}"), named(two, "@2026-03-01T12:00:30Z"), columns="H1,Rb1")
+    assert (errors_ns(by_second(found)), found.warnings) == ({(s, "Rb1"): 0 for s in [*range(9), *range(30, 39)]}, "")
 
 
 def test_a_path_takes_names_only_where_they_have_an_effect(read, refusal, tmp_path):
