@@ -95,4 +95,5 @@ def loses_digits(values: Floats) -> bool:
 def lost_digits(exact: Iterable[str | float | Decimal], rounded: Floats) -> Floats:
     """What each exact number has over its float64. Add it back once the large part has been subtracted."""
     pairs = zip(exact, rounded.tolist(), strict=True)
-    return np.array([float(Decimal(each) - Decimal(near)) if math.isfinite(near) else 0.0 for each, near in pairs])
+    # A number that rounds to 0 may have an exponent beyond what a Decimal holds.
+    return np.array([float(Decimal(each) - Decimal(near)) if 0 < abs(near) < math.inf else 0.0 for each, near in pairs])

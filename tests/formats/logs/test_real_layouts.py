@@ -177,6 +177,10 @@ def test_an_analysis_refuses_more_values_than_it_may_hold(monkeypatch):
     assert run("stability", CASES / "ptp4l.log", "--window", 10).exit_code == 0
 
 
+def test_an_exponent_too_small_for_a_decimal_is_zero(read):
+    assert values(read(f"1.00000000000001e-{'9' * 20}\n", start=START, tau0_s=1, reference="H")) == [0]
+
+
 def test_tempo_by_its_own_heading_and_with_the_site_at(read):
     path = CASES / "tempo_three_columns.dat"
     assert read(path).pairs == read(path, format="tempo").pairs
