@@ -144,7 +144,7 @@ with tempfile.TemporaryDirectory() as name, peer_on(Path(name, "peer.db")) as pe
         # A young scale fits its noise levels most often, so these epochs hold many fits.
         slowest_ms = one_reading(server, peer, "SQLite", 50, POSTS, None)
         show("the slowest POST, 50 clocks, tuning on / 100 ms", slowest_ms / 100, 1, f"{slowest_ms:.0f} ms")
-        one_reading(server, peer, "SQLite", 200, sized(60), 5)
+        one_reading(server, peer, "SQLite", 200, sized(60), 7)
         note("the server's peak memory", f"{max(peak_mb, server.peak_mb):.0f} MB")
     note("stored for an epoch of 10 clocks", f"{live_bytes:,.0f} bytes posted singly, {batch_bytes:,.0f} imported")
     try:

@@ -70,3 +70,7 @@ def shifted(readings, clock, by_ns):
         row | {"differences_ns": row["differences_ns"] | {clock: row["differences_ns"][clock] - by_ns}}
         for row in readings
     ]
+
+
+def purge(served, scale):
+    served.client.purge_scale(scale, scale)

@@ -53,7 +53,10 @@ def eventful(served):
 def test_verify_agrees_and_then_finds_one_changed_bit(server):
     scale = eventful(server)
     done = run("verify", "--database", server.database)
-    assert (done.exit_code, done.stdout) == (0, f"{scale}: 40 epochs agree with the journal, bit for bit\n")
+    assert done.exit_code == 0
+    assert done.stdout.startswith(
+        f"{scale}: 40 epochs agree with the journal, bit for bit\n{scale}: digest as of epoch 40"
+    )
     with server.service.database.write() as connection:
         row = bytearray(connection.scalar(select(tables.epochs.c.results).filter_by(sequence=30)))
         row[8 * (9 + 11 + 2)] ^= 1
@@ -61,7 +64,8 @@ def test_verify_agrees_and_then_finds_one_changed_bit(server):
     done = run("verify", "--database", server.database)
     assert done.exit_code == 1
     assert f"at epoch 30 ({hour(29)}), offset_ns of H2 is stored as" in done.stdout
-    assert run("verify", "--database", server.database, "--tolerance", 1e-9).exit_code == 0
+    # A tolerance is for the replay on another processor. What is stored must still be what was stored.
+    assert "no longer matches its digest" in run("verify", "--database", server.database, "--tolerance", 1e-9).stdout
 
 
 def overrunning():
@@ -77,12 +81,12 @@ def overrunning():
         (delete(tables.events).filter_by(number=2), "event 2"),
         (delete(tables.comparisons), "comparison"),
         (delete(tables.journal).filter_by(entry=3), "epoch 26"),
-        (delete(tables.journal).filter_by(entry=1), "first entry"),
-        (delete(tables.journal).filter_by(entry=11), "fewer"),
+        (delete(tables.journal).filter_by(entry=1), "entry 1 is missing"),
+        (delete(tables.journal).filter_by(entry=11), "counts 11 journal entries"),
         (update(tables.journal).filter_by(entry=4).values(body=b"\x01"), "damaged"),
-        (update(tables.scales).values(state=b"\x01"), "damaged"),
+        (update(tables.snapshots).values(state=b"\x01"), "damaged"),
         (update(tables.journal).filter_by(entry=4).values(body=overrunning()), "do not add up"),
-        (delete(tables.journal).filter_by(entry=7), "counts 11 journal entries"),
+        (delete(tables.journal).filter_by(entry=7), "entry 7 is missing"),
         (update(tables.journal).filter_by(entry=3).values(sequence=24), "entry 3"),
         (update(tables.scales).values(epoch_us=0), "latest epoch"),
         (update(tables.epochs).filter_by(sequence=12).values(entry=4), "epoch 12 is filed"),
@@ -94,7 +98,7 @@ def overrunning():
         (update(tables.events).filter_by(kind="clock_added").values(entry=3), "is filed"),
         (update(tables.comparisons).values(source_minus_scale_ns=4), "comparison"),
         (update(tables.comparisons).values(superseded=True), "wrong version"),
-        (update(tables.comparisons).values(version=2), "wrong version"),
+        (update(tables.comparisons).values(version=2), "entry 7 (after epoch 26)"),
     ],
 )
 def test_verify_names_what_is_damaged(shared, damage, words):
@@ -127,11 +131,13 @@ def test_a_new_algorithm_journals_a_checkpoint_and_shuts_out_the_old(server, mon
     with monkeypatch.context() as newer:
         for module in (editing, verifying):
             newer.setattr(module, "ALGORITHM_VERSION", module.ALGORITHM_VERSION + 1)
-        assert run("verify", "--database", server.database).stdout.startswith(f"{scale}: not replayed (it was computed")
+        assert run("verify", "--database", server.database).stdout.startswith(
+            f"{scale}: no epoch was replayed; 40 were only"
+        )
         server.client.add_readings(scale, READINGS[40:45])
         assert [row["kind"] for row in server.client.journal(scale)[-2:]] == ["checkpoint", "readings"]
         verdict = verify(server.service, scale)
-        assert (verdict.epochs, verdict.difference) == (5, None)
+        assert (verdict.epochs, verdict.only_checked, verdict.difference) == (5, 40, None)
     assert "upgrade" in server.http.post(f"/v1/scales/{scale}/readings", json=READINGS[45]).json()["detail"]
 
 

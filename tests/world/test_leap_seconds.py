@@ -16,12 +16,14 @@ from paperclock.cli.main import build_app
 from paperclock.cli.support import leap_seconds as commands_table
 from paperclock.config import Config
 from paperclock.formats.leap_list import parse_leap_list
+from paperclock.model.commands import AdjustClock, Adjustment
 from paperclock.model.epochs import SECOND_US, format_epoch, leap_table, parse_epoch, use_leap_table
 from paperclock.model.leap_seconds import BUILT_IN
 from paperclock.operations.admin import leap_seconds, upkeep
 from paperclock.operations.admin.leap_seconds import LeapList
 from paperclock.operations.admin.verifying import verify
 from paperclock.operations.service import open_service
+from paperclock.operations.transaction import editing
 from tests.releases.record import ANSWERS
 from tests.service.fixtures import serving, wait_for
 from tests.service.laboratory import problem
@@ -251,3 +253,34 @@ def test_a_file_in_the_settings_serves_a_new_database_and_commands_that_have_non
     (log := tmp_path / "log.csv").write_text(f"epoch,reference,B\n{ADDED[2]},A,1.0\n")
     monkeypatch.setenv("PAPERCLOCK_LEAP_SECONDS", str(listed))
     assert ADDED[2] in paperclock("convert", log).stdout
+
+
+def test_a_date_far_ahead_is_refused_and_one_that_is_stored_keeps_no_leap_second_out(sqlite_server):
+    client, far = sqlite_server.client, {"epoch": "2062-06-01T00:00:00Z", "reason": "a slip"}
+    new_lab(sqlite_server, "2024-06-01T00:00:00Z")
+    client.add_clock("lab", "out", output={"tolerance_ns": 5})
+    # A name is no MJD.
+    client.change_scale("lab", steering_source="60600")
+    client.add_reading("lab", reading("2024-06-01T00:00:00Z"))
+    with pytest.raises(InputError, match="more than a year ahead"):
+        client.steer("lab", time_step_ns=1, **far)
+    with pytest.raises(InputError, match=r"more than 3600 s \(max_ahead_s\) ahead"):
+        client.adjust_clock("lab", "out", setting_ns_per_day=1, epoch="2024-07-02T00:00:00Z", reason="a slip")
+    with editing(sqlite_server.service, "lab", None) as editor:
+        editor.add(AdjustClock(clock="out", adjustment=Adjustment(setting_ns_per_day=1, **far)), accepted=True)
+
+    assert last_leap(client.load_leap_seconds(leap_list({JULY: 1}))) == (JULY, 1, True, True)
+    set_clock(sqlite_server, ADDED[-1])
+    client.add_readings("lab", list(map(reading, ADDED)))
+    client.withdraw_adjustment("lab", "out", client.events("lab", kind="adjustment")[0]["id"])
+    assert labels(client)[1:] == ADDED
+    assert agrees(sqlite_server)
+
+
+def test_a_reading_far_ahead_in_an_open_cycle_keeps_its_date(sqlite_server):
+    client, epoch = sqlite_server.client, "2024-07-05T00:00:00Z"
+    set_clock(sqlite_server, "2024-06-01T00:00:00Z")
+    client.create_scale("lab", clocks=CLOCKS, cycle_s=60, max_ahead_s=1e7)
+    client.add_reading("lab", reading(epoch) | {"differences_ns": {"B": 1.0}})
+    assert last_leap(client.load_leap_seconds(leap_list({JULY: 1}))) == (JULY, 1, True, False)
+    assert client.scale("lab")["open_cycle"]["epoch"] == epoch

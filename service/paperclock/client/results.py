@@ -50,6 +50,7 @@ class Results(Connection):
         """Each report after that sequence, or after the latest, for ever.
 
         It keeps trying however long the service is away, and misses none. A refusal, as of a revoked key, ends it.
+        After a retraction the numbers go back, and the next report has `rewound_to`: the last epoch that still stands.
         """
         return self._follow(scale, self._get(path_of(scale))["sequence"] if after is None else after)
 
@@ -83,9 +84,12 @@ class Results(Connection):
             response.close()
 
     def _follow(self, scale: str, sequence: int) -> Iterator[Json]:
+        headers = {"Accept": "text/event-stream"}
         while True:
             try:
-                response = self._send("GET", path_of(scale, "stream"), {"after": sequence}, stream=True)
+                response = self._send(
+                    "GET", path_of(scale, "stream"), {"after": sequence}, headers=headers, stream=True
+                )
             except UnavailableError:
                 # A service that has never answered is more likely a wrong address.
                 if not self._has_answered:
@@ -95,10 +99,12 @@ class Results(Connection):
             unfinished = b""
             try:
                 for piece in self._pieces(response):
-                    *lines, unfinished = (unfinished + piece).split(b"\n")
-                    for report in (json.loads(line[5:]) for line in lines if line.startswith(b"data:")):
-                        sequence = report["sequence"]
-                        yield report
+                    *events, unfinished = (unfinished + piece).split(b"\n\n")
+                    for line in (line for event in events for line in event.split(b"\n")):
+                        if line.startswith(b"id:"):
+                            headers["Last-Event-ID"] = line[3:].strip().decode()
+                        elif line.startswith(b"data:"):
+                            yield json.loads(line[5:])
             except UnavailableError:
                 pass
             finally:

@@ -1,7 +1,5 @@
 """Create scales, and answer questions about their settings, clocks, time and reports."""
 
-from typing import NamedTuple
-
 from sqlalchemy import Connection
 
 from paperclock.ensemble.commands.judging import check_threshold
@@ -16,8 +14,9 @@ from paperclock.model.errors import NotFoundError
 from paperclock.operations.past import reports_between, time_of
 from paperclock.operations.service import Service
 from paperclock.operations.transaction import fingerprint, insert_scale
-from paperclock.store import events, idempotency, results, scales
+from paperclock.store import idempotency, scales
 from paperclock.store.database.connection import exclude_other_writers
+from paperclock.store.repairs import origins
 from paperclock.store.repairs.names import former_names
 
 
@@ -45,6 +44,8 @@ class ScaleSummary(Shape):
     """When it was archived, if it is. It can then only be read."""
     building_job: int | None
     """The reprocessing that is still filling this scale."""
+    can_replace: list[str] | None = None
+    """The scales in use that this one can be promoted over. Only in a GET, and if there are any."""
     method: Method
     fault_policy: FaultPolicy
     process_noise: ProcessNoise
@@ -86,6 +87,7 @@ def summarise(head: scales.Head, state: ScaleState, now_us: int) -> Json:
     summary = ScaleSummary.of(
         vars(head) | both_forms(head.epoch_us) | settings,
         age_s=age_s,
+        can_replace=None,
         stale=age_s is None or age_s > stale_after_s(state),
         ahead_s=seconds_ahead(state, now_us),
         no_ensemble=why_no_ensemble(state),
@@ -93,6 +95,7 @@ def summarise(head: scales.Head, state: ScaleState, now_us: int) -> Json:
         created=format_epoch(head.created_us),
         archived=None if head.archived_us is None else format_epoch(head.archived_us),
     )
+    del summary["can_replace"]
     return summary | settings
 
 
@@ -114,13 +117,20 @@ def list_scales(service: Service, archived: bool = False) -> list[Json]:
     with service.database.read() as connection:
         now_us = service.now_us()
         heads = [h for h in scales.every(connection, archived_too=True) if archived == (h.archived_us is not None)]
-        return [summarise(head, service.state_of(connection, head), now_us) for head in heads]
+        rows = [summarise(head, service.state_of(connection, head), now_us) for head in heads]
+        return [row | _can_replace(connection, head) for row, head in zip(rows, heads, strict=True)]
+
+
+def _can_replace(connection: Connection, head: scales.Head) -> Json:
+    names = origins.names_in_use(connection, head.id)
+    return {"can_replace": names} if names else {}
 
 
 def get_scale(service: Service, scale: str) -> Json:
     with service.snapshot(scale) as (connection, head):
         former = former_names(connection, head.id, head.entry_count)
         described = describe(head, service.state_of(connection, head), service.now_us())
+        described |= _can_replace(connection, head)
     return described | {"former_names": former} if former else described
 
 
@@ -159,28 +169,3 @@ def get_report(service: Service, scale: str, sequence: int | None) -> Json:
             cure = f"give a sequence from 1 to {head.sequence}" if head.sequence else "post a reading first"
             raise NotFoundError(f"scale {scale!r} has no such epoch: {cure}")
         return reports_between(connection, head, sequence, sequence, as_first_given=as_first_given)[0]
-
-
-class Place(NamedTuple):
-    """How far a reader has got."""
-
-    scale_id: int
-    sequence: int
-
-
-def reports_after(service: Service, scale: str, place: Place, limit: int) -> tuple[list[Json], Place]:
-    """If another scale has taken the name, its reports follow on from the time of the last one read."""
-    with service.snapshot(scale) as (connection, head):
-        sequence = place.sequence if head.id == place.scale_id else _sequence_after_takeover(connection, head, place)
-        last = max(sequence, min(head.sequence, sequence + limit))
-        found = reports_between(connection, head, sequence + 1, last, as_first_given=True) if last > sequence else []
-    return found, Place(head.id, last)
-
-
-def _sequence_after_takeover(connection: Connection, head: scales.Head, place: Place) -> int:
-    notes = events.as_logged(connection, head.id, events.Filter(("promotion", "retraction")))
-    took_over = notes[-1].sequence if notes else 0
-    if (read := results.place_of(connection, place.scale_id, place.sequence)) is None:
-        return min(place.sequence, took_over)
-    reached = results.at_or_before(connection, head.id, read.epoch_us)
-    return min(reached.sequence if reached else 0, took_over)

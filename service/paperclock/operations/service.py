@@ -10,9 +10,10 @@ from dataclasses import dataclass, field
 from sqlalchemy import Connection
 
 from paperclock.config import Config
-from paperclock.ensemble.state import ScaleState, decode
+from paperclock.ensemble.state import ScaleState
 from paperclock.model.epochs import from_unix_us
 from paperclock.model.events import Event
+from paperclock.operations.replay import present_state
 from paperclock.store import leap_seconds, scales
 from paperclock.store.database.connection import Database
 from paperclock.store.database.schema import open_database
@@ -49,7 +50,7 @@ class Service:
     """Each is called on the writer's thread, so it must be quick."""
     closing: threading.Event = field(default_factory=threading.Event)
     job_queued: threading.Event = field(default_factory=threading.Event)
-    _states: dict[int, tuple[int, ScaleState]] = field(default_factory=dict)
+    _states: dict[int, tuple[int, bytes, ScaleState]] = field(default_factory=dict)
 
     @contextmanager
     def snapshot(self, scale: str) -> Iterator[tuple[Connection, Head]]:
@@ -59,16 +60,17 @@ class Service:
 
     def state_of(self, connection: Connection, head: Head) -> ScaleState:
         """The state that goes with this head, from memory unless another process has written since."""
-        stamp, state = self._states.get(head.id, (None, None))
-        if state is None or stamp != head.stamp:
-            state = decode(scales.state_of(connection, head))
-            self.remember(head, state)
+        known = self._states.get(head.id)
+        if known and known[1] == head.digest:
+            return known[2]
+        state = present_state(connection, head, known)
+        self.remember(head, state)
         return state
 
     def remember(self, head: Head, state: ScaleState) -> None:
         if len(self._states) >= _MOST_CACHED_STATES and head.id not in self._states:
             self._states.clear()
-        self._states[head.id] = head.stamp, state
+        self._states[head.id] = head.entry_count, head.digest, state
 
     def announce(self, committed: Committed) -> None:
         for listener in tuple(self.listeners):

@@ -4,27 +4,35 @@ import hashlib
 import json
 from collections.abc import Callable, Iterator, Sequence
 from contextlib import contextmanager
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from functools import partial
 
 from sqlalchemy import Connection
 
 from paperclock.ensemble.driver import Lookups, Step, drive
+from paperclock.ensemble.results import ROW_FORMAT
 from paperclock.ensemble.state import ALGORITHM_VERSION, ScaleState, create, encode
 from paperclock.model.answers import Json
-from paperclock.model.commands import Command, Comparison
+from paperclock.model.commands import Adjustment, Command, Comparison
 from paperclock.model.definitions import Definition
-from paperclock.model.errors import ConflictError, UnavailableError
+from paperclock.model.epochs import SECOND_US, format_epoch
+from paperclock.model.errors import ConflictError, InputError, UnavailableError
 from paperclock.model.events import Event
+from paperclock.model.fields import Dated
 from paperclock.model.readings import Readings
 from paperclock.model.repairs import Repair
 from paperclock.operations.past import clocks_ever, past_for, source_minus_scale_ns
 from paperclock.operations.repairs.marks import mark_earlier_rows
 from paperclock.operations.service import Committed, Service
-from paperclock.store import comparisons, events, idempotency, journal, results, scales
+from paperclock.store import comparisons, events, idempotency, journal, outlines, results, scales, snapshots
+from paperclock.store.audit import digests
 from paperclock.store.database.connection import exclude_other_writers
+from paperclock.store.leap_seconds import MOST_COMMAND_AHEAD_US
 
 _MOST_EVENTS_ANNOUNCED = 1000
+# The state is many times the size of a reading, so a fast feed does not save it each time. Whoever lacks it replays
+# the readings since: never a command or an event, which a later algorithm might take otherwise.
+_MOST_UNSAVED_ENTRIES, _FEW_ROWS, _SAVE_AFTER_US = 32, 8, 50 * SECOND_US
 
 
 @dataclass(eq=False)
@@ -37,6 +45,9 @@ class Editor:
     actor: str | None
     now_us: int
     _events: list[Event] = field(default_factory=list)
+    _unsaved_epochs: int = 0
+    _is_eventful: bool = False
+    """Something other than a few plain readings has been added since the state was saved."""
 
     @property
     def lookups(self) -> Lookups:
@@ -45,49 +56,101 @@ class Editor:
 
     def add(self, given: Readings | Command, *, accepted: bool = False) -> Step:
         """Apply and store a command, or checked readings of new epochs that are few enough to hold in memory."""
-        self._checkpoint_if_upgraded()
+        refuse_newer(self.head)
+        if self.head.algorithm < ALGORITHM_VERSION:
+            self.checkpoint()
+        if not (accepted or isinstance(given, Readings)):
+            _refuse_far_ahead(given, self.now_us, self.state.settings.max_ahead_s)
+        if self._unsaved_epochs >= snapshots.SPACING:
+            self._save_state()
         connection, head, names = self.connection, self.head, self.state.names
         step = drive(self.state, given, self.lookups, accepted=accepted)
         self.state = step.state
-        self._journal(step.accepted)
+        published = self._next_entry(step.accepted)
         if step.results is not None:
-            results.append(connection, head.id, head.entry_count, step.results)
+            rows = results.append(connection, head.id, head.entry_count, step.results)
+            outlines.extend(connection, head.id, step.results)
+            published = published._replace(rosters=[(ROW_FORMAT, step.results.names)], epochs=rows)
         reported = len(step.results.events) if step.results else 0
-        self._log(step.events[:reported], in_report=True)
-        self._log(step.events[reported:], in_report=False)
+        logged = self._log(step.events[:reported], in_report=True) + self._log(step.events[reported:], in_report=False)
         if self.state.names != names:
             self._set_roster()
         if isinstance(given, Comparison):
             value_ns = source_minus_scale_ns(connection, head, self.state, given)
             comparisons.append(connection, head.id, head.entry_count, given, value_ns)
-        elif isinstance(given, Repair):
+            (stored,) = digests.comparisons_of(connection, head.id, head.entry_count, head.entry_count).values()
+            published = published._replace(comparison=stored)
+        self._journal(published._replace(events=logged))
+        if isinstance(given, Repair):
             mark_earlier_rows(connection, head, given)
+        self._unsaved_epochs += len(published.epochs)
+        self._is_eventful |= bool(logged) or not isinstance(given, Readings) or len(given) > _FEW_ROWS
         return step
 
-    def _journal(self, content: journal.Content) -> None:
+    def checkpoint(self) -> None:
+        """Put the state in the journal, where this release could not compute it from the entries before."""
+        self.head.algorithm = ALGORITHM_VERSION
+        self._begin_with(encode(self.state))
+
+    def save(self) -> None:
+        """Last in a transaction that added something."""
+        head = self.head
+        is_due = (
+            head.entry_count - head.saved_entry >= _MOST_UNSAVED_ENTRIES
+            or self.now_us - head.saved_us >= _SAVE_AFTER_US
+        )
+        if is_due or self._is_eventful:
+            self._save_state()
+        scales.save(self.connection, head)
+
+    def _save_state(self) -> None:
+        head = self.head
+        snapshot = snapshots.Snapshot(head.entry_count, head.sequence, head.event_count, encode(self.state))
+        snapshots.add(self.connection, head.id, snapshot)
+        head.saved_entry, head.saved_us = head.entry_count, self.now_us
+        self._unsaved_epochs = 0
+
+    def _begin_with(self, content: Definition | bytes) -> None:
+        self._journal(self._next_entry(content))
+        self._set_roster()
+        self._is_eventful = True
+
+    def _next_entry(self, content: journal.Content) -> digests.Published:
         head = self.head
         head.entry_count += 1
         head.sequence, head.epoch_us = self.state.sequence, self.state.epoch_us
         kind, body = journal.encode(content)
         entry = journal.Entry(head.entry_count, kind, head.sequence, self.now_us, self.actor, ALGORITHM_VERSION, body)
-        journal.append(self.connection, head.id, entry)
+        return digests.Published(entry, [], [], [], None)
 
-    def _log(self, new: Sequence[Event], in_report: bool) -> None:
-        if new:
-            head = self.head
-            events.append(self.connection, head.id, head.event_count + 1, head.entry_count, new, in_report)
-            head.event_count += len(new)
-            self._events += new[: _MOST_EVENTS_ANNOUNCED - len(self._events)]
+    def _journal(self, published: digests.Published) -> None:
+        self.head.digest = digests.link(self.head.digest, published)
+        journal.append(self.connection, self.head.id, replace(published.entry, digest=self.head.digest))
+
+    def _log(self, new: Sequence[Event], in_report: bool) -> list[Json]:
+        if not new:
+            return []
+        head = self.head
+        rows = events.append(self.connection, head.id, head.event_count + 1, head.entry_count, new, in_report)
+        head.event_count += len(new)
+        self._events += new[: _MOST_EVENTS_ANNOUNCED - len(self._events)]
+        return rows
 
     def _set_roster(self) -> None:
         results.set_roster(self.connection, self.head.id, self.state.sequence + 1, self.state.names)
 
-    def _checkpoint_if_upgraded(self) -> None:
-        refuse_newer(self.head)
-        if self.head.algorithm < ALGORITHM_VERSION:
-            self.head.algorithm = ALGORITHM_VERSION
-            self._journal(encode(self.state))
-            self._set_roster()
+
+def _refuse_far_ahead(command: Command, now_us: int, max_ahead_s: float) -> None:
+    """No leap second can be counted before a stored time, so a slip in a date must not be stored."""
+    dated = getattr(command, "adjustment", None) or getattr(command, "change", None) or command
+    allowed_us, allowed = MOST_COMMAND_AHEAD_US, "a year"
+    if isinstance(dated, Adjustment) and dated.setting_ns_per_day is not None and max_ahead_s * SECOND_US < allowed_us:
+        allowed_us, allowed = round(max_ahead_s * SECOND_US), f"{max_ahead_s:g} s (max_ahead_s)"
+    if isinstance(dated, Dated) and dated.epoch_us is not None and dated.epoch_us > now_us + allowed_us:
+        raise InputError(
+            f"{format_epoch(dated.epoch_us)} is more than {allowed} ahead of the server's clock: check the date, "
+            "or send this nearer the time"
+        )
 
 
 def refuse_newer(head: scales.Head) -> None:
@@ -113,7 +176,7 @@ def editing(service: Service, scale: str, actor: str | None, *, job: int | None 
         yield editor
         if head.entry_count == entry_count:
             return
-        scales.save(connection, head, encode(editor.state))
+        editor.save()
     service.remember(head, editor.state)
     new_epochs, new_events = head.sequence - sequence, head.event_count - event_count
     service.announce(Committed(scale, actor, head.sequence, new_epochs, editor._events, new_events))
@@ -130,9 +193,8 @@ def insert_scale(
     head = scales.add(connection, definition.name, now_us, ALGORITHM_VERSION)
     head.building_job = job
     editor = Editor(connection, head, create(definition), actor, now_us)
-    editor._journal(definition)
-    editor._set_roster()
-    scales.save(connection, head, encode(editor.state))
+    editor._begin_with(definition)
+    editor.save()
     return editor
 
 

@@ -10,6 +10,7 @@ from paperclock.model.epochs import DAY_US
 from paperclock.model.errors import InputError
 from paperclock.store.database.connection import AnySelect
 from paperclock.store.database.tables import comparisons, journal
+from paperclock.store.parts import owner_of_entry
 
 # Circular T has a value every five days. Each replaces the rapid values of its own date and the four days before.
 _FINAL_COVERS_US = 9 * DAY_US // 2
@@ -95,7 +96,7 @@ def has_final(connection: Connection, scale_id: int, source: str, at_us: int) ->
 
 def _versions(scale_id: int) -> AnySelect:
     columns = ((comparisons if field.name in comparisons.c else journal).c[field.name] for field in fields(Version))
-    source = and_(journal.c.scale_id == comparisons.c.scale_id, journal.c.entry == comparisons.c.entry)
+    source = and_(journal.c.scale_id == owner_of_entry(comparisons), journal.c.entry == comparisons.c.entry)
     return select(*columns).join_from(comparisons, journal, source).where(comparisons.c.scale_id == scale_id)
 
 

@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Collection, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import Any
 
 from sqlalchemy import Connection, and_, bindparam, func, insert, or_, select, tuple_, update
@@ -12,6 +12,7 @@ from paperclock.model.errors import InputError
 from paperclock.model.events import Event
 from paperclock.store.database.connection import AnySelect, Prepared
 from paperclock.store.database.tables import events, journal
+from paperclock.store.parts import owner_of_entry
 
 
 @dataclass(frozen=True)
@@ -42,16 +43,18 @@ class Filter:
     """False leaves out the ordinary steers of outputs."""
 
 
+NAMING_FIELDS = ("clock", "other_clock")
+
 _APPEND = Prepared(insert(events).values({c.name: bindparam(c.name) for c in events.c if not c.name.endswith("_by")}))
 _LOGGED = select(
     *(events.c.number, events.c.fields, events.c.entry, journal.c.received_us, journal.c.actor),
     *(events.c.withdrawn_by, events.c.undone_by),
-).join_from(events, journal, and_(journal.c.scale_id == events.c.scale_id, journal.c.entry == events.c.entry))
+).join_from(events, journal, and_(journal.c.scale_id == owner_of_entry(events), journal.c.entry == events.c.entry))
 
 
 def append(
     connection: Connection, scale_id: int, first_number: int, entry: int, new: Sequence[Event], in_report: bool
-) -> None:
+) -> list[dict[str, Any]]:
     rows = [
         {
             "scale_id": scale_id,
@@ -64,6 +67,7 @@ def append(
         for number, event in enumerate(new, first_number)
     ]
     _APPEND.run(connection, *rows)
+    return rows
 
 
 def _index_columns(event: Event) -> dict[str, Any]:
@@ -97,11 +101,11 @@ def rename_clock(connection: Connection, scale_id: int, old: str, new: str) -> N
     for number, fields in connection.execute(
         select(events.c.number, events.c.fields).filter_by(scale_id=scale_id).where(naming)
     ):
-        event = _load(fields)
-        changes: dict[str, Any] = {field: new for field in ("clock", "other_clock") if getattr(event, field) == old}
-        if changes:
-            event = replace(event, **changes)
-            rows.append({"own": number, "clock": event.clock, "fields": _dump(event)})
+        # As text, and not as an Event: the digest needs every other field to stay as it was stored.
+        stored = json.loads(fields)
+        if changes := {field: new for field in NAMING_FIELDS if stored.get(field) == old}:
+            stored |= changes
+            rows.append({"own": number, "clock": stored.get("clock"), "fields": json.dumps(stored)})
     if rows:
         connection.execute(update(events).filter_by(scale_id=scale_id, number=bindparam("own")), rows)
 

@@ -1,14 +1,17 @@
 """The journal: a scale's readings and commands, in order, with who sent each and when. It is append-only."""
 
 import json
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, literal_column, select
+from sqlalchemy import ColumnElement, Connection, func, insert, literal_column, select
 
 from paperclock.model.commands import Command, dump_command, kind_of, load_command, with_defaults
 from paperclock.model.definitions import Definition
+from paperclock.model.errors import ConflictError
 from paperclock.model.readings import Readings
+from paperclock.store import parts
 from paperclock.store.database.connection import AnySelect, Prepared
 from paperclock.store.database.tables import journal
 from paperclock.store.packing import pack, unpack
@@ -30,6 +33,8 @@ class Entry:
     actor: str | None
     algorithm: int
     body: bytes
+    digest: bytes = b""
+    """Of the record up to here. See `audit/digests.py`."""
 
     @property
     def content(self) -> Content:
@@ -70,39 +75,57 @@ def append(connection: Connection, scale_id: int, entry: Entry) -> None:
     _APPEND.run(connection, {"scale_id": scale_id, **vars(entry)})
 
 
-def _entries(scale_id: int) -> AnySelect:
-    columns = (journal.c[field.name] for field in fields(Entry))
-    return select(*columns).where(journal.c.scale_id == scale_id).order_by(journal.c.entry)
+_ENTRIES = select(*(journal.c[field.name] for field in fields(Entry))).order_by(journal.c.entry)
+
+
+def _spans(connection: Connection, scale_id: int, first: int, last: int) -> Iterator[ColumnElement[bool]]:
+    """The conditions that select these entries, one for each part that holds some."""
+    for part in parts.of(connection, scale_id):
+        if first <= (end := min(last, part.last_entry)):
+            yield (journal.c.scale_id == part.owner_id) & journal.c.entry.between(first, end)
+            first = end + 1
+
+
+def _select(connection: Connection, query: AnySelect, scale_id: int, first: int, last: int) -> list[Any]:
+    spans = _spans(connection, scale_id, first, last)
+    return [row for span in spans for row in connection.execute(query.where(span)).all()]
 
 
 def get(connection: Connection, scale_id: int, entry: int) -> Entry:
-    return Entry(*connection.execute(_entries(scale_id).where(journal.c.entry == entry)).one())
+    if not (rows := _select(connection, _ENTRIES, scale_id, entry, entry)):
+        raise ConflictError(f"journal entry {entry} is missing: restore a backup")
+    return Entry(*rows[0])
 
 
 def between(connection: Connection, scale_id: int, first: int, last: int, most_bytes: int = 1 << 20) -> list[Entry]:
     """The entries from `first` on: at least one, and as many more up to `last` as fit in about `most_bytes`."""
-    span = journal.c.scale_id == scale_id, journal.c.entry.between(first, last)
-    sizes = select(journal.c.entry, func.length(journal.c.body)).where(*span).order_by(journal.c.entry).limit(2000)
-    for entry, size in connection.execute(sizes).all():
+    sizes = select(journal.c.entry, func.length(journal.c.body)).order_by(journal.c.entry).limit(2000)
+    found = _select(connection, sizes, scale_id, first, last)[:2000]
+    for entry, size in found:
         last, most_bytes = entry, most_bytes - size
         if most_bytes <= 0:
             break
-    return [Entry(*row) for row in connection.execute(_entries(scale_id).where(journal.c.entry.between(first, last)))]
+    return [Entry(*row) for row in _select(connection, _ENTRIES, scale_id, first, last)]
 
 
 def commands(connection: Connection, scale_id: int, first: int, last: int, limit: int | None = None) -> list[Entry]:
     """The entries that are not readings."""
-    query = _entries(scale_id).where(_NOT_READINGS, journal.c.entry.between(first, last)).limit(limit)
-    return [Entry(*row) for row in connection.execute(query)]
+    rows = _select(connection, _ENTRIES.where(_NOT_READINGS).limit(limit), scale_id, first, last)
+    return [Entry(*row) for row in rows[:limit]]
 
 
-def count(connection: Connection, scale_id: int, kind: str, last: int) -> int:
-    """How many commands of this kind there are up to entry `last`."""
-    wanted = journal.c.scale_id == scale_id, _NOT_READINGS, journal.c.kind == kind, journal.c.entry <= last
-    return connection.execute(select(func.count()).where(*wanted)).scalar_one()
+def of_kind(connection: Connection, scale_id: int, kind: str, last: int) -> list[int]:
+    """The numbers of the commands of this kind up to entry `last`."""
+    query = select(journal.c.entry).where(_NOT_READINGS, journal.c.kind == kind).order_by(journal.c.entry)
+    return [entry for (entry,) in _select(connection, query, scale_id, 1, last)]
 
 
 def replay_start(connection: Connection, scale_id: int, last: int) -> int:
     """The newest checkpoint up to `last`, or else the first entry."""
-    checkpoints = journal.c.scale_id == scale_id, _NOT_READINGS, journal.c.kind == CHECKPOINT, journal.c.entry <= last
-    return connection.execute(select(func.max(journal.c.entry)).where(*checkpoints)).scalar() or 1
+    return max(of_kind(connection, scale_id, CHECKPOINT, last), default=1)
+
+
+def latest_reading_us(connection: Connection, scale_id: int, last: int) -> int | None:
+    query = select(journal.c.body).where(journal.c.kind == READINGS).order_by(journal.c.entry.desc()).limit(1)
+    bodies = _select(connection, query, scale_id, 1, last)
+    return max(unpack(bodies[-1].body).epoch_us.tolist(), default=None) if bodies else None

@@ -7,25 +7,24 @@ from contextlib import suppress
 from contextvars import ContextVar
 from typing import Any
 
-from sqlalchemy import Connection, func, insert, literal_column, select
+from sqlalchemy import Connection, func, insert, literal_column, null, select
 
-from paperclock.model.epochs import AFTER_ALL_US, epoch_of, leap_table, use_leap_table
+from paperclock.model.epochs import AFTER_ALL_US, DAY_US, epoch_of, leap_table, use_leap_table
 from paperclock.model.errors import InputError, UnavailableError
 from paperclock.model.leap_seconds import ORIGINAL, LeapTable
-from paperclock.model.readings import MOST_AHEAD_US
-from paperclock.store import jobs, journal
+from paperclock.store import jobs, journal, parts, scales
 from paperclock.store.database import tables
 from paperclock.store.database.connection import Prepared
 from paperclock.store.database.tables import leap_tables
-from paperclock.store.packing import unpack
+
+MOST_COMMAND_AHEAD_US = 366 * DAY_US
 
 _NEWEST = Prepared(
     select(leap_tables.c.version, leap_tables.c.content).where(
         leap_tables.c.version == literal_column("(SELECT max(version) FROM leap_tables)")
     )
 )
-# The fields of commands in which a number is an MJD.
-_MJD_FIELDS = frozenset(["mjd", "start", "end", "from", "to", "at", "until"])
+_TIME_FIELDS = frozenset(["epoch", "received", "mjd", "start", "end", "from", "to", "at", "until"])
 
 _request_began_with: ContextVar[LeapTable | None] = ContextVar("leap_table", default=None)
 
@@ -80,30 +79,40 @@ def append(connection: Connection, table: LeapTable, loaded: str, actor: str | N
     connection.execute(insert(leap_tables).values(**row, loaded=loaded, actor=actor))
 
 
-def latest_stored_us(connection: Connection) -> int | None:
-    """The latest time that the database holds anywhere. It reads whole tables, so it is for rare use."""
+def latest_stored_us(connection: Connection, now_us: int) -> tuple[int | None, set[int]]:
+    """The latest time that a new leap second must not move. It reads whole tables, so it is for rare use.
+
+    A command that is dated over a year ahead does not count, or one slip would keep leap seconds out for decades.
+    The scales that hold such a command are given too.
+    """
+    horizon_us, far_ahead = now_us + MOST_COMMAND_AHEAD_US, set[int]()
     found = [
-        connection.execute(select(func.max(column)).where(column < AFTER_ALL_US)).scalar()
+        connection.scalar(
+            select(func.max(column)).where(column < (AFTER_ALL_US if table is tables.epochs else horizon_us))
+        )
         for table in tables.metadata.sorted_tables
         for column in table.c
         if column.name.endswith("_us")
     ]
     # A command may be dated ahead. The state then holds its epoch, and the journal only its label.
     entries = tables.journal.c
-    commands = select(entries.body).where(tables.not_readings, entries.kind != journal.CHECKPOINT)
+    commands = select(entries.scale_id, entries.body).where(tables.not_readings, entries.kind != journal.CHECKPOINT)
     unfinished = tables.jobs.c.status.in_([jobs.QUEUED, jobs.RUNNING])
-    requests = select(tables.job_requests.c.request).join(tables.jobs).where(unfinished)
+    requests = (
+        select(null(), tables.job_requests.c.request).join_from(tables.job_requests, tables.jobs).where(unfinished)
+    )
     for query in (commands, requests):
-        for text in connection.execute(query).scalars():
-            found.append(max(_times_in(json.loads(text)), default=None))
-    latest_us = max((at_us for at_us in found if at_us is not None), default=None)
-    if latest_us is None:
-        return None
-    # A reading may be a little ahead of the clock, and in an open cycle it has no row among the epochs yet.
-    recent = select(entries.body).where(~tables.not_readings, entries.received_us > latest_us - MOST_AHEAD_US)
-    for body in connection.execute(recent.execution_options(yield_per=100)).scalars():
-        latest_us = int(unpack(body).epoch_us.max(initial=latest_us))
-    return latest_us
+        for scale_id, text in connection.execute(query):
+            times_us = list(_times_in(json.loads(text)))
+            found.append(max((at_us for at_us in times_us if at_us < horizon_us), default=None))
+            if scale_id and max(times_us, default=0) >= horizon_us:
+                far_ahead.add(scale_id)
+    # In an open cycle, a reading has no row among the epochs yet.
+    for head in scales.every(connection, archived_too=True):
+        found.append(journal.latest_reading_us(connection, head.id, head.entry_count))
+        if far_ahead & {part.owner_id for part in parts.of(connection, head.id)}:
+            far_ahead.add(head.id)
+    return max((at_us for at_us in found if at_us is not None), default=None), far_ahead
 
 
 def _times_in(value: Any, field: str = "") -> Iterator[int]:
@@ -113,6 +122,6 @@ def _times_in(value: Any, field: str = "") -> Iterator[int]:
     elif isinstance(value, list):
         for inner in value:
             yield from _times_in(inner, field)
-    elif (isinstance(value, str) and field != "reason") or (isinstance(value, int | float) and field in _MJD_FIELDS):
+    elif field in _TIME_FIELDS and isinstance(value, str | int | float):
         with suppress(InputError):
             yield epoch_of(value)

@@ -1,14 +1,17 @@
 """Each epoch's results, one row an epoch, and the rosters that say which clocks the rows hold."""
 
 import json
+from bisect import bisect_left
 from collections.abc import Sequence
 from dataclasses import dataclass
+from itertools import repeat
 
 from sqlalchemy import Connection, bindparam, delete, insert, select
 
 from paperclock.ensemble.results import ROW_FORMAT, Results
 from paperclock.model.epochs import AFTER_ALL_US, BEFORE_ALL_US
 from paperclock.model.errors import ConflictError
+from paperclock.store import parts
 from paperclock.store.database.connection import Prepared
 from paperclock.store.database.tables import epochs, rosters
 
@@ -29,9 +32,12 @@ class Place:
     entry: int
 
 
+Row = tuple[int, int, int, bytes]
+"""An epoch as it is stored: its sequence, its time, its journal entry and its results."""
+
 _APPEND = Prepared(insert(epochs))
 _ROWS = Prepared(
-    select(epochs.c.epoch_us, epochs.c.results)
+    select(epochs.c.sequence, epochs.c.epoch_us, epochs.c.entry, epochs.c.results)
     .where(epochs.c.scale_id == bindparam("scale"), epochs.c.sequence.between(bindparam("first"), bindparam("last")))
     .order_by(epochs.c.sequence)
 )
@@ -43,13 +49,12 @@ _ROSTERS = Prepared(
 _PLACES = select(epochs.c.sequence, epochs.c.epoch_us, epochs.c.entry)
 
 
-def append(connection: Connection, scale_id: int, entry: int, results: Results) -> None:
-    pairs = zip(results.epoch_us.tolist(), results.to_bytes(), strict=True)
-    rows = [
-        {"scale_id": scale_id, "sequence": sequence, "epoch_us": epoch_us, "entry": entry, "results": row}
-        for sequence, (epoch_us, row) in enumerate(pairs, results.first_sequence)
-    ]
-    _APPEND.run(connection, *rows)
+def append(connection: Connection, scale_id: int, entry: int, results: Results) -> list[Row]:
+    sequences = range(results.first_sequence, results.first_sequence + len(results))
+    rows = list(zip(sequences, results.epoch_us.tolist(), repeat(entry), results.to_bytes()))
+    values = ({"scale_id": scale_id, "sequence": n, "epoch_us": t, "entry": e, "results": r} for n, t, e, r in rows)
+    _APPEND.run(connection, *values)
+    return rows
 
 
 def set_roster(connection: Connection, scale_id: int, first_sequence: int, names: Sequence[str]) -> None:
@@ -69,34 +74,55 @@ def names_ever(connection: Connection, scale_id: int) -> list[str]:
     return list(dict.fromkeys(name for roster in rosters_of(connection, scale_id) for name in roster.names))
 
 
+def rows_between(connection: Connection, scale_id: int, first: int, last: int) -> list[Row]:
+    rows = []
+    for part in parts.of(connection, scale_id):
+        if first <= (end := min(last, part.last_sequence)):
+            rows += _ROWS.run(connection, {"scale": part.owner_id, "first": first, "last": end})
+            first = end + 1
+    return rows
+
+
 def between(connection: Connection, scale_id: int, first: int, last: int) -> list[Results]:
     """The epochs with these sequence numbers, ends included, a block for each roster. They carry no events."""
+    return in_blocks(rosters_of(connection, scale_id), rows_between(connection, scale_id, first, last))
+
+
+def in_blocks(every: Sequence[Roster], rows: Sequence[Row]) -> list[Results]:
+    """Rows in order, as a block for each roster."""
+    starts = [bisect_left(rows, (roster.first_sequence,)) for roster in every]
     blocks = []
-    every = rosters_of(connection, scale_id)
-    for roster, end in zip(every, [*(later.first_sequence - 1 for later in every[1:]), last], strict=True):
-        span = {"scale": scale_id, "first": max(first, roster.first_sequence), "last": min(last, end)}
-        if span["first"] <= span["last"] and (rows := _ROWS.run(connection, span)):
+    for roster, start, stop in zip(every, starts, [*starts[1:], len(rows)], strict=False):
+        if start < stop:
             if roster.row_format != ROW_FORMAT:
                 raise ConflictError(f"results are stored in format {roster.row_format}, too new: upgrade Paperclock")
-            blocks.append(Results.from_bytes(roster.names, span["first"], *zip(*rows, strict=True)))
+            sequences, epoch_us, _, packed = zip(*rows[start:stop], strict=True)
+            blocks.append(Results.from_bytes(roster.names, sequences[0], epoch_us, packed))
     return blocks
 
 
 def at_or_before(connection: Connection, scale_id: int, epoch_us: int) -> Place | None:
-    query = _PLACES.where(epochs.c.scale_id == scale_id, epochs.c.epoch_us <= epoch_us)
-    row = connection.execute(query.order_by(epochs.c.epoch_us.desc()).limit(1)).first()
-    return None if row is None else Place(*row)
+    for part in reversed(parts.of(connection, scale_id)):
+        query = _PLACES.where(
+            epochs.c.scale_id == part.owner_id, epochs.c.epoch_us <= min(epoch_us, part.last_epoch_us)
+        )
+        if row := connection.execute(query.order_by(epochs.c.epoch_us.desc()).limit(1)).first():
+            return Place(*row)
+    return None
 
 
 def at_or_after(connection: Connection, scale_id: int, epoch_us: int) -> Place | None:
-    query = _PLACES.where(epochs.c.scale_id == scale_id, epochs.c.epoch_us >= epoch_us)
-    row = connection.execute(query.order_by(epochs.c.epoch_us).limit(1)).first()
-    return None if row is None else Place(*row)
+    for part in parts.of(connection, scale_id):
+        query = _PLACES.where(
+            epochs.c.scale_id == part.owner_id, epochs.c.epoch_us.between(epoch_us, part.last_epoch_us)
+        )
+        if row := connection.execute(query.order_by(epochs.c.epoch_us).limit(1)).first():
+            return Place(*row)
+    return None
 
 
 def place_of(connection: Connection, scale_id: int, sequence: int) -> Place | None:
-    row = connection.execute(_PLACES.filter_by(scale_id=scale_id, sequence=sequence)).first()
-    return None if row is None else Place(*row)
+    return next((Place(*row[:3]) for row in rows_between(connection, scale_id, sequence, sequence)), None)
 
 
 def entries_holding(

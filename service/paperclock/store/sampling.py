@@ -1,27 +1,24 @@
 """A long record's results at chosen times, found through the index without reading the rest."""
 
-from bisect import bisect_right
 from collections.abc import Sequence
-from itertools import groupby
 
 from sqlalchemy import Connection, and_, bindparam, or_, select
 
-from paperclock.ensemble.results import ROW_FORMAT, Results
-from paperclock.model.errors import ConflictError
+from paperclock.ensemble.results import Results
+from paperclock.store import parts
 from paperclock.store.database.connection import Prepared
 from paperclock.store.database.tables import epochs
-from paperclock.store.results import rosters_of
+from paperclock.store.results import in_blocks, rosters_of
 
 TIMES_A_CALL = 200
 
+_ROWS = select(epochs.c.sequence, epochs.c.epoch_us, epochs.c.entry, epochs.c.results)
+_OWN = epochs.c.scale_id == bindparam("scale")
 _NEAR = Prepared(
-    select(epochs.c.sequence, epochs.c.epoch_us, epochs.c.results).where(
+    _ROWS.where(
         or_(
             *(
-                and_(
-                    epochs.c.scale_id == bindparam("scale"),
-                    epochs.c.epoch_us.between(bindparam(f"from_{at}"), bindparam(f"to_{at}")),
-                )
+                and_(_OWN, epochs.c.epoch_us.between(bindparam(f"from_{at}"), bindparam(f"to_{at}")))
                 for at in range(TIMES_A_CALL)
             )
         )
@@ -33,17 +30,14 @@ def near(
     connection: Connection, scale_id: int, times_us: Sequence[int], before_us: int, after_us: int
 ) -> list[Results]:
     """The epochs this close to any of up to TIMES_A_CALL times, a block for each roster. They are not consecutive."""
-    values = {"scale": scale_id}
+    values: dict[str, int] = {}
     for at in range(TIMES_A_CALL):
         time_us = times_us[min(at, len(times_us) - 1)]
         values |= {f"from_{at}": time_us - before_us, f"to_{at}": time_us + after_us}
-    rosters = rosters_of(connection, scale_id)
-    if any(roster.row_format != ROW_FORMAT for roster in rosters):
-        raise ConflictError("results are stored in a format that is too new: upgrade Paperclock")
-    firsts = [roster.first_sequence for roster in rosters]
-    blocks = []
-    rows = sorted(_NEAR.run(connection, values))
-    for after, group in groupby(rows, lambda row: bisect_right(firsts, row[0])):
-        sequences, epoch_us, packed = zip(*group, strict=True)
-        blocks.append(Results.from_bytes(rosters[after - 1].names, sequences[0], epoch_us, packed))
-    return blocks
+    rows = [
+        row
+        for part in parts.of(connection, scale_id)
+        for row in _NEAR.run(connection, values | {"scale": part.owner_id})
+        if row[0] <= part.last_sequence
+    ]
+    return in_blocks(rosters_of(connection, scale_id), sorted(rows))

@@ -1,13 +1,23 @@
-"""Each scale's own row: its counters and its latest state. Locking that row is the right to write to the scale."""
+"""Each scale's own row: its counters and its digest. Locking that row is the right to write to the scale."""
 
-import secrets
 from dataclasses import dataclass, fields
 
-from sqlalchemy import Connection, bindparam, delete, insert, select, update
+from sqlalchemy import Connection, Integer, bindparam, delete, insert, literal_column, select, true, update
 
 from paperclock.model.errors import NotFoundError
 from paperclock.store.database.connection import Prepared
-from paperclock.store.database.tables import job_requests, jobs, metadata, origins, scales
+from paperclock.store.database.tables import (
+    epochs,
+    job_requests,
+    jobs,
+    journal,
+    metadata,
+    origins,
+    outlines,
+    parts,
+    scales,
+)
+from paperclock.store.parts import lent
 
 
 @dataclass
@@ -17,8 +27,11 @@ class Head:
     id: int
     name: str
     created_us: int
-    stamp: int
-    """Drawn afresh at every write. Unlike a count, it can't come round again after a restore or a failover."""
+    digest: bytes
+    """That of its latest entry. Unlike a count, it can't come round again after a restore or a failover."""
+    saved_entry: int
+    """The entry of its latest snapshot. Only readings follow that."""
+    saved_us: int
     algorithm: int
     entry_count: int
     event_count: int
@@ -30,12 +43,18 @@ class Head:
     """When it was archived. An archived scale can be read, and not changed."""
     left_out_until_us: int | None
     """The latest epoch among the rows that it ignores if they are sent again."""
+    renumbered_after: int | None
+    renumbered_through: int | None
+    """Between these, the numbers of epochs stood for others until the latest repair."""
 
 
 _HEADS = select(*(scales.c[field.name] for field in fields(Head)))
 _FIND = Prepared(_HEADS.where(scales.c.name == bindparam("name")))
 _LOCK = Prepared(_HEADS.where(scales.c.name == bindparam("name")).with_for_update(key_share=True))
-_CHANGING = ("stamp", "algorithm", "entry_count", "event_count", "sequence", "epoch_us", "building_job", "state")
+_COUNTS = ("entry_count", "event_count", "sequence", "saved_entry")
+_CHANGING = (*_COUNTS, "digest", "saved_us", "algorithm", "epoch_us", "building_job")
+# No user's name holds a slash.
+_IS_PURGED = scales.c.name.like("%/purged")
 _SAVE = Prepared(update(scales).where(scales.c.id == bindparam("id")).values({c: bindparam(c) for c in _CHANGING}))
 
 
@@ -51,36 +70,31 @@ def find(connection: Connection, name: str, *, lock: bool = False) -> Head | Non
 
 def get(connection: Connection, name: str, *, lock: bool = False) -> Head:
     head = find(connection, name, lock=lock)
-    if head is None:
+    if head is None or "/" in name:
         raise NotFoundError(f"there is no scale {name[:80]!r}: `paperclock scales` or GET /v1/scales lists them")
     return head
 
 
 def every(connection: Connection, *, archived_too: bool = False) -> list[Head]:
-    query = _HEADS if archived_too else _HEADS.where(scales.c.archived_us.is_(None))
+    query = _HEADS.where(~_IS_PURGED if archived_too else scales.c.archived_us.is_(None))
     return sorted((Head(*row) for row in connection.execute(query)), key=lambda head: head.name)
 
 
 def add(connection: Connection, name: str, created_us: int, algorithm: int) -> Head:
     """A scale with nothing in it, to be saved before the transaction ends."""
-    empty = {"stamp": 0, "entry_count": 0, "event_count": 0, "sequence": 0, "state": b""}
+    empty = {**dict.fromkeys(_COUNTS, 0), "digest": b"", "saved_us": created_us}
     connection.execute(insert(scales).values(name=name, created_us=created_us, algorithm=algorithm, **empty))
-    return get(connection, name)
+    return Head(*_FIND.run(connection, {"name": name})[0])
 
 
-def save(connection: Connection, head: Head, state: bytes) -> None:
-    head.stamp = secrets.randbits(63)
-    _SAVE.run(connection, {**vars(head), "state": state})
+def save(connection: Connection, head: Head) -> None:
+    _SAVE.run(connection, vars(head))
 
 
 def change(connection: Connection, head: Head, **columns: str | int | None) -> None:
     """Change what `save` does not, in the row and in `head`."""
     connection.execute(update(scales).where(scales.c.id == head.id).values(columns))
     vars(head).update(columns)
-
-
-def state_of(connection: Connection, head: Head) -> bytes:
-    return bytes(connection.execute(select(scales.c.state).where(scales.c.id == head.id)).scalar_one())
 
 
 def built_by(connection: Connection, job_id: int) -> list[Head]:
@@ -93,12 +107,40 @@ def release(connection: Connection, head: Head) -> None:
     connection.execute(update(scales).where(scales.c.id == head.id).values(building_job=None))
 
 
-def discard(connection: Connection, head: Head) -> None:
-    """Remove a scale and all that is stored of it."""
+def hide(connection: Connection, head: Head) -> None:
+    """The first step of a purge: the scale is gone, and its name is free. `sweep` deletes its rows."""
     own_jobs = select(jobs.c.id).where(jobs.c.scale_id == head.id)
     connection.execute(delete(job_requests).where(job_requests.c.job_id.in_(own_jobs)))
     connection.execute(delete(origins).where(origins.c.source_id == head.id))
-    for table in metadata.sorted_tables:
-        if "scale_id" in table.c:
-            connection.execute(delete(table).where(table.c.scale_id == head.id))
-    connection.execute(delete(scales).where(scales.c.id == head.id))
+    for table in (jobs, origins, parts):
+        connection.execute(delete(table).where(table.c.scale_id == head.id))
+    change(connection, head, name=f"{head.id}/purged")
+
+
+def hidden(connection: Connection) -> list[int]:
+    return list(connection.scalars(select(scales.c.id).where(_IS_PURGED)))
+
+
+def sweep(connection: Connection, scale_id: int, most_rows: int | None = None) -> bool:
+    """Delete a hidden scale's rows, except those that another scale shares. False if more are left to delete."""
+    entry, sequence = lent(connection, scale_id)
+    unshared = {
+        journal: journal.c.entry > entry,
+        epochs: epochs.c.sequence > sequence,
+        outlines: outlines.c.sequence > sequence,
+    }
+    row = literal_column("rowid" if connection.dialect.name == "sqlite" else "ctid", Integer)
+    for table in (table for table in metadata.sorted_tables if "scale_id" in table.c):
+        unwanted = table.c.scale_id == scale_id, unshared.get(table, true())
+        some = select(row).select_from(table).where(*unwanted).limit(most_rows).correlate(None)
+        if connection.execute(delete(table).where(row.in_(some))).rowcount == most_rows:
+            return False
+    if not entry:
+        connection.execute(delete(scales).where(scales.c.id == scale_id))
+    return True
+
+
+def discard(connection: Connection, head: Head) -> None:
+    """Remove a scale at once."""
+    hide(connection, head)
+    sweep(connection, head.id)

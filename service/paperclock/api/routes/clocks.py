@@ -74,4 +74,5 @@ async def adjust_clock(
     if adjustment.setting_ns_per_day is None:
         refuse_driver(request)
     adjusting = validate(AdjustClock, {"clock": clock, "adjustment": adjustment})
-    return answer(await command(request, scale, adjusting, idempotency_key), 201)
+    carry_out = commands.declare_as_driver if request.state.caller.role == "driver" else commands.run_command
+    return answer(await write(request, carry_out, scale, adjusting, actor_of(request), idempotency_key), 201)

@@ -85,6 +85,12 @@ def retract(
     start: Annotated[
         str | None, typer.Option("--from", metavar="TIME", help=f"All readings from then on: {TIME_FORMS}.")
     ] = None,
+    end: Annotated[
+        str | None, typer.Option("--to", metavar="TIME", help="With --from: keep the readings after this time.")
+    ] = None,
+    seen: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="Refuse unless it takes just what a dry run gave as seen.")
+    ] = None,
     archive_as: ArchiveAs = None,
     reason: Reason = None,
     dry_run: DryRun = False,
@@ -95,18 +101,20 @@ def retract(
     """Take back the latest epochs, such as one dated in the future. The scale as it was is archived."""
     if (last is None) == (start is None):
         raise InputError("say what to retract: give either --last 1, or --from TIME")
-    fields = given(last=last, start=as_epoch(start), archive_as=archive_as, reason=reason)
+    fields = given(last=last, start=as_epoch(start), end=as_epoch(end), seen=seen, archive_as=archive_as, reason=reason)
     if not (dry_run or yes) and sys.stdin.isatty():
         plan = client.retract(scale, **fields, dry_run=True)
         _ask(f"Retract {_retracted(plan)}?", yes)
-        # Not `last` again, since another epoch may have come while the question stood.
-        fields |= {"last": None, "start": plan["first_retracted"]}
+        # Just those, since other epochs may have come while the question stood.
+        fields |= {"last": None, "start": plan["first_retracted"], "end": plan["last_retracted"], "seen": plan["seen"]}
     done = send_once(lambda: client.retract(scale, **fields, dry_run=dry_run))
     for warning in done["warnings"]:
         warn(warning)
     latest = done["epoch"] or "none"
     if dry_run:
-        return print_result(done, as_json, f"That would retract {_retracted(done)}. The latest would be {latest}.")
+        span = f'--from {done["first_retracted"]} --to {done["last_retracted"]} --seen "{done["seen"]}"'
+        sentence = f"That would retract {_retracted(done)}. The latest would be {latest}. To do just that, give {span}"
+        return print_result(done, as_json, sentence)
     archived = f"The scale as it was is archived as {done['archived_as']}."
     return print_result(done, as_json, f"Retracted {_retracted(done)}. The latest is now {latest}. {archived}")
 

@@ -2,6 +2,7 @@
 
 from pydantic import Field
 
+from paperclock.ensemble.state import ALGORITHM_VERSION
 from paperclock.formats.leap_list import parse_leap_list, read_leap_list
 from paperclock.model.answers import Json, Shape
 from paperclock.model.epochs import SECOND_US, format_epoch, to_unix_us
@@ -9,7 +10,8 @@ from paperclock.model.errors import ConflictError
 from paperclock.model.fields import Model, Switch
 from paperclock.model.leap_seconds import BUILT_IN, FIRST_TAI_MINUS_UTC_S, LeapTable
 from paperclock.operations.service import Service
-from paperclock.store import leap_seconds
+from paperclock.operations.transaction import Editor
+from paperclock.store import leap_seconds, scales
 
 
 class LeapList(Model):
@@ -108,8 +110,14 @@ def _load(service: Service, listed: LeapTable, actor: str | None, force: bool = 
         if listed.announced == table.announced:
             table = LeapTable(table.announced, table.counted, listed.expires)
         else:
-            latest_us = leap_seconds.latest_stored_us(connection)
-            table = table.updated(listed, None if latest_us is None else to_unix_us(latest_us))
+            latest_us, far_ahead = leap_seconds.latest_stored_us(connection, service.now_us())
+            counted, table = table.counted, table.updated(listed, None if latest_us is None else to_unix_us(latest_us))
+            for head in scales.every(connection, archived_too=True) if table.counted != counted else ():
+                if head.id in far_ahead and head.algorithm <= ALGORITHM_VERSION:
+                    # Its command keeps its elapsed time, and a replay would now read its date otherwise.
+                    editor = Editor(connection, head, service.state_of(connection, head), actor, service.now_us())
+                    editor.checkpoint()
+                    editor.save()
         leap_seconds.append(connection, table, format_epoch(service.now_us()), actor)
     return True
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from paperclock.model.errors import ConflictError, InputError
 from paperclock.store import scales
-from paperclock.store.database import schema
+from paperclock.store.database import schema, space
 from paperclock.store.database.connection import Database, sync
 from paperclock.store.database.copying import Progress, copy_file, copy_rows
 
@@ -42,6 +42,9 @@ def back_up(location: str, path: Path, progress: Progress, *, overwrite: bool = 
             raise ConflictError(f"{path} exists: give another name, or --overwrite")
         if Path(f"{path}-wal").exists() or (source.path and path.exists() and path.samefile(source.path)):
             raise ConflictError(f"{path} is a database in use: give another name")
+        with source.read() as connection:
+            size_bytes = space.size_bytes(connection)
+        space.check_room(path.absolute().parent, size_bytes, "the backup", "free some space, or write it elsewhere")
         with tempfile.TemporaryDirectory(prefix=".paperclock-backup-", dir=path.absolute().parent) as folder:
             draft = Path(folder) / "draft.db"
             if source.path:
@@ -58,6 +61,10 @@ def back_up(location: str, path: Path, progress: Progress, *, overwrite: bool = 
 def move(location: str, target_location: str, progress: Progress) -> str:
     """Copy everything into an empty database of either kind, and give its name. The source is left as it was."""
     with closing(schema.open_database(location)) as source, closing(Database(target_location, create=True)) as target:
+        if target.path:
+            with source.read() as connection:
+                # One transaction, so the log holds it all too.
+                space.check_room(target.path.parent, 2 * space.size_bytes(connection), "the copy", "free some space")
         schema.upgrade(target)
         copy_rows(source, target, progress)
         with source.read() as old, target.read() as new:

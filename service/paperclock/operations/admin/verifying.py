@@ -1,53 +1,33 @@
-"""Replay a scale's journal and compare everything that is stored with the replay."""
+"""Check every stored row of a scale against its digest, and replay what this release can compute."""
 
-import math
 import struct
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass
 
-import numpy as np
 from sqlalchemy import Connection
 
-from paperclock.ensemble.columns import CLOCK_COLUMNS, CLOCK_WIDTH, SCALE_COLUMNS, SCALE_WIDTH
-from paperclock.ensemble.commands.renaming import renamed, renamed_event, renamed_results, renamed_state
-from paperclock.ensemble.driver import drive
-from paperclock.ensemble.results import Results
-from paperclock.ensemble.state import ALGORITHM_VERSION, ScaleState, create, decode, encode
-from paperclock.model.commands import Comparison
-from paperclock.model.definitions import Definition
-from paperclock.model.epochs import format_epoch
-from paperclock.model.errors import PaperclockError, UnavailableError
-from paperclock.model.events import Event
-from paperclock.model.readings import Readings
-from paperclock.operations.past import source_minus_scale_ns
-from paperclock.operations.replay import JournalItem, decode_entries, entries_between, lookups_then
+from paperclock.ensemble.state import ALGORITHM_VERSION, encode
+from paperclock.model.errors import InputError, PaperclockError, UnavailableError
+from paperclock.operations.admin.recomputing import DifferenceError, Progress, check_replay
+from paperclock.operations.replay import Standing, saved_at, start_for
 from paperclock.operations.service import Service
-from paperclock.store import audit, comparisons, events, journal, results, scales
-from paperclock.store.repairs import names
+from paperclock.store import events, journal, results, scales, snapshots
+from paperclock.store.audit import consistency, digests
 
 
 @dataclass(frozen=True)
 class Verdict:
     scale: str
     epochs: int | None
-    """How many were replayed and found as stored; None if it can't be replayed, for the reason in `note`."""
+    """How many were replayed and found as stored; None if it was not verified, for the reason in `note`."""
     difference: str | None
     """The first one, in words."""
     note: str | None = None
-
-
-class _DifferenceError(Exception):
-    pass
-
-
-@dataclass
-class _Replay:
-    head: scales.Head
-    tolerance: float
-    event_count: int
-    renamings: Sequence[names.Renaming]
-    state: ScaleState | None = None
-    epochs: int = 0
+    only_checked: int = 0
+    """How many were held against their digests, and not replayed."""
+    skipped: int = 0
+    """How many came before the start that was asked for."""
 
 
 def scale_names(service: Service) -> list[str]:
@@ -55,120 +35,114 @@ def scale_names(service: Service) -> list[str]:
         return [head.name for head in scales.every(connection, archived_too=True)]
 
 
+def digest_of(service: Service, scale: str, sequence: int | None = None) -> tuple[results.Place, str] | None:
+    """As of an epoch, by default the latest; None if the scale has none. Only `verify` checks the rows before it."""
+    with service.snapshot(scale) as (connection, head):
+        if sequence is not None:
+            _check_has_epoch(head, sequence)
+        place = results.place_of(connection, head.id, sequence or head.sequence)
+        return (place, digests.as_of(connection, head.id, place)) if place else None
+
+
+def _check_has_epoch(head: scales.Head, sequence: int) -> None:
+    if not 1 <= sequence <= head.sequence:
+        raise InputError(f"scale {head.name!r} has no epoch {sequence}: it has {head.sequence}, numbered from 1")
+
+
 def verify(
-    service: Service, scale: str, tolerance: float = 0.0, progress: Callable[[float], None] = lambda share: None
+    service: Service,
+    scale: str,
+    tolerance: float = 0.0,
+    progress: Callable[[float], None] = lambda share: None,
+    from_sequence: int = 1,
 ) -> Verdict:
-    """With no tolerance the numbers must agree bit for bit. The scale may be in use meanwhile."""
+    """With no tolerance the replay must agree bit for bit. The scale may be in use meanwhile."""
     with service.snapshot(scale) as (connection, head):
         if head.building_job is not None:
             # If the job fails or is cancelled, its rows vanish from under the replay.
             return Verdict(scale, None, None, f"job {head.building_job} is still building it")
-        stored_state, inconsistency = scales.state_of(connection, head), audit.first_inconsistency(connection, head)
-        rosters = results.rosters_of(connection, head.id)
-        first = journal.replay_start(connection, head.id, head.entry_count)
-        renamings = names.renamings(connection, head.id, head.entry_count)
-        replay = _Replay(head, tolerance, events.count_through(connection, head.id, first), renamings)
-    if head.algorithm != ALGORITHM_VERSION:
-        versions = f"it was computed by algorithm {head.algorithm}, and this release has {ALGORITHM_VERSION}"
-        return Verdict(scale, None, inconsistency, versions)
-    entry = first
+        if from_sequence > 1:
+            _check_has_epoch(head, from_sequence)
+        replay, found = Progress(head, tolerance), list[str]()
+        chain, start, saved = consistency.Chain(0, 0, 0, b""), None, dict[int, bytes]()
+        # Here, since a write may drop a snapshot or change a mark.
+        with _noting(found, replay):
+            saved = _saved_states(connection, head)
+            chain, start = _starts(connection, head, from_sequence)
+            found += filter(None, [consistency.first_inconsistency(connection, head)])
+    skipped, total = (
+        chain.sequence,
+        max(2 * head.sequence - chain.sequence - (start.state.sequence if start else head.sequence), 1),
+    )
+    broken, differing = list[str](), list[str]()
+    with _noting(broken, replay):
+        _follow_digests(service, replay, chain, lambda: progress((chain.sequence - skipped) / total))
+    with _noting(differing, replay):
+        if start:
+            check_replay(
+                service, replay, start, saved, lambda: progress((head.sequence - skipped + replay.epochs) / total)
+            )
+    # A replay names the very number, so its word comes first.
+    difference = next(iter(differing + broken + found), None)
+    only_checked = max(chain.sequence - skipped - replay.epochs, 0)
+    note = "they are from before an upgrade, or before a checkpoint" if only_checked and not difference else None
+    return Verdict(scale, replay.epochs, difference, note, only_checked, skipped)
+
+
+@contextmanager
+def _noting(found: list[str], replay: Progress) -> Iterator[None]:
     try:
-        for item in decode_entries(service, head.id, entries_between(service, head.id, first, head.entry_count)):
-            entry = item.entry
-            with service.database.read() as connection:
-                _check_item(connection, replay, item)
-            progress(replay.epochs / max(head.sequence, 1))
-        _check_end(replay, stored_state, rosters)
-    except _DifferenceError as difference:
-        return Verdict(scale, replay.epochs, str(difference))
+        yield
+    except DifferenceError as difference:
+        found.append(str(difference))
     except UnavailableError:
         raise
-    except (PaperclockError, ValueError, KeyError, IndexError, TypeError, struct.error) as error:
+    except (PaperclockError, ValueError, LookupError, TypeError, AttributeError, struct.error) as error:
         cause = str(error).partition("\n")[0]
-        return Verdict(scale, replay.epochs, f"what is stored is damaged, at or after journal entry {entry}: {cause}")
-    note = f"from the checkpoint at journal entry {first}" if first > 1 else None
-    return Verdict(scale, replay.epochs, inconsistency, note)
+        found.append(f"what is stored is damaged, at or after journal entry {replay.entry}: {cause}")
 
 
-def _check_item(connection: Connection, replay: _Replay, item: JournalItem) -> None:
-    content = item.content
-    if isinstance(content, Definition | bytes):
-        replay.state = decode(content) if isinstance(content, bytes) else create(content)
-        return
-    if replay.state is None:
-        raise _DifferenceError("the journal's first entry is missing")
-    head_then = replace(replay.head, sequence=replay.state.sequence, event_count=replay.event_count)
-    # The journal has each clock's name of the time, and the other tables its present one.
-    present = names.since(replay.renamings, item.entry)
-    step = drive(replay.state, content, lookups_then(connection, head_then, present), accepted=True)
-    replay.state = step.state
-    if not isinstance(content, Readings) and item.latest_us != replay.state.epoch_us:
-        raise _DifferenceError(f"journal entry {item.entry} is stored as following another epoch than it does")
-    if step.results is not None:
-        _check_results(connection, replay, renamed_results(step.results, present))
-    if isinstance(content, Comparison):
-        _check_comparison(connection, replay, renamed_state(step.state, present), renamed(content, present), item.entry)
-    _check_events(connection, replay, [renamed_event(event, present) for event in step.events])
+def _saved_states(connection: Connection, head: scales.Head) -> dict[int, bytes]:
+    """By entry. Encoded afresh, since an older release may have written the same state in an older format."""
+    entries = [entry for entry, _ in snapshots.places(connection, head.id)]
+    if entries[-1:] != [head.saved_entry] or head.saved_entry > head.entry_count:
+        raise DifferenceError("the scale's latest saved state is missing")
+    saved = {entry: saved_at(connection, head.id, entry).state for entry in entries}
+    latest = results.place_of(connection, head.id, head.sequence)
+    rosters = results.rosters_of(connection, head.id)
+    if (latest and latest.epoch_us) != head.epoch_us or rosters[-1].names != saved[head.saved_entry].names:
+        raise DifferenceError("the scale's latest epoch or its present clocks are not stored as the journal gives them")
+    if head.algorithm != journal.get(connection, head.id, head.entry_count).algorithm:
+        raise DifferenceError("the scale's algorithm is not that of its last journal entry")
+    return {entry: encode(state) for entry, state in saved.items()}
 
 
-def _check_results(connection: Connection, replay: _Replay, replayed: Results) -> None:
-    first = replayed.first_sequence
-    blocks = results.between(connection, replay.head.id, first, first + len(replayed) - 1)
-    if any(block.names != replayed.names for block in blocks):
-        raise _DifferenceError(f"the clocks stored from epoch {first} on are not those of the journal")
-    stored_us = [at_us for block in blocks for at_us in block.epoch_us.tolist()]
-    for position, at_us in enumerate(replayed.epoch_us.tolist()):
-        if position >= len(stored_us) or stored_us[position] != at_us:
-            raise _DifferenceError(f"epoch {first + position} ({format_epoch(at_us)}) is in the journal but not stored")
-    stored = np.concatenate([block.rows for block in blocks])
-    same = np.isclose(stored, replayed.rows, rtol=replay.tolerance * 1e-6, atol=replay.tolerance, equal_nan=True)
-    if not same.all():
-        position, column = divmod(int(same.argmin()), same.shape[1])
-        clock, own = divmod(column - SCALE_WIDTH, CLOCK_WIDTH)
-        field = SCALE_COLUMNS[column] if clock < 0 else f"{CLOCK_COLUMNS[own]} of {replayed.names[clock]}"
-        replay.epochs += position
-        raise _DifferenceError(
-            f"at epoch {first + position} ({format_epoch(stored_us[position])}), {field} is stored as "
-            f"{float(stored[position, column])!r}, but the journal gives {float(replayed.rows[position, column])!r}"
-        )
-    replay.epochs += len(replayed)
+def _starts(connection: Connection, head: scales.Head, from_sequence: int) -> tuple[consistency.Chain, Standing | None]:
+    """Where the digests are followed from, and where the replay starts if this release can do any."""
+    place = results.place_of(connection, head.id, from_sequence) if from_sequence > 1 else None
+    entry, start = place.entry - 1 if place else 0, None
+    if head.algorithm == ALGORITHM_VERSION:
+        checkpoint = journal.replay_start(connection, head.id, head.entry_count)
+        start = start_for(connection, head, max(entry, checkpoint), from_snapshot=entry > checkpoint)
+        entry = min(entry, start.entry)
+    if not entry:
+        return consistency.Chain(0, 0, 0, b""), start
+    before = journal.get(connection, head.id, entry)
+    return consistency.Chain(
+        entry, before.sequence, events.count_through(connection, head.id, entry), before.digest
+    ), start
 
 
-def _check_events(connection: Connection, replay: _Replay, replayed: Sequence[Event]) -> None:
-    first = replay.event_count + 1
-    replay.event_count += len(replayed)
-    stored = events.numbered(connection, replay.head.id, first, replay.event_count) if replayed else {}
-    for number, event in enumerate(replayed, first):
-        if number not in stored or not _agree(vars(event), stored[number], replay.tolerance):
-            raise _DifferenceError(f"event {number} is not stored as the journal gives it: {event.message}")
-
-
-def _check_comparison(connection: Connection, replay: _Replay, state: ScaleState, sent: Comparison, entry: int) -> None:
-    fields = {field: getattr(sent, field) for field in ("source", "epoch_us", "clock", "offset_ns", "sigma_ns")}
-    fields["source_minus_scale_ns"] = source_minus_scale_ns(connection, replay.head, state, sent)
-    stored = comparisons.find(connection, replay.head.id, entry)
-    if stored is None or not _agree(fields, stored, replay.tolerance):
-        raise _DifferenceError(f"the comparison of journal entry {entry} is not stored as the journal gives it")
-
-
-def _agree(fields: Mapping[str, object], stored: object, tolerance: float) -> bool:
-    return all(
-        math.isclose(a, b, rel_tol=1e-6 * tolerance, abs_tol=tolerance)
-        if isinstance(a, float) and isinstance(b, float)
-        else a == b
-        for a, b in ((value, getattr(stored, name)) for name, value in fields.items())
-    )
-
-
-def _check_end(replay: _Replay, stored_state: bytes, rosters: Sequence[results.Roster]) -> None:
-    head, state = replay.head, replay.state
-    if state is None or (state.sequence, replay.event_count) != (head.sequence, head.event_count):
-        raise _DifferenceError(f"the journal gives fewer or more than the {head.sequence} epochs and their events")
-    if state.epoch_us != head.epoch_us or rosters[-1].names != state.names:
-        raise _DifferenceError(
-            "the scale's latest epoch or its present clocks are not stored as the journal gives them"
-        )
-    # Decoded first, since an older release may have written the same state in an older format.
-    stored = decode(stored_state)
-    if stored.sequence != state.sequence or (not replay.tolerance and encode(stored) != encode(state)):
-        raise _DifferenceError("every result agrees, but the stored state is not the one that the journal leads to")
+def _follow_digests(service: Service, replay: Progress, chain: consistency.Chain, went_on: Callable[[], None]) -> None:
+    head = replay.head
+    while chain.entry < head.entry_count:
+        replay.entry = chain.entry + 1
+        with service.database.read() as connection:
+            page = digests.published_from(connection, head.id, replay.entry, head.entry_count)
+        if not page:
+            break
+        if difference := chain.follow(page):
+            raise DifferenceError(difference)
+        went_on()
+    if difference := chain.misses(head):
+        raise DifferenceError(difference)

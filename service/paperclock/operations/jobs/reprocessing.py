@@ -28,11 +28,14 @@ from paperclock.operations.service import Service
 from paperclock.operations.transaction import Editor, editing, insert_scale
 from paperclock.operations.write.bodies import Reprocessing, to_readings
 from paperclock.operations.write.readings import refuse_future
-from paperclock.store import journal, scales
+from paperclock.store import journal, results, scales
+from paperclock.store.database import space
 from paperclock.store.repairs import left_out, names, origins
 from paperclock.store.repairs.copying import copy_left_out
 
 KIND = "reprocessing"
+# As stored, with indexes and partly filled pages.
+_BYTES_AN_EPOCH, _BYTES_A_CLOCK = 250, 140
 
 
 def request_reprocessing(
@@ -50,6 +53,7 @@ def request_reprocessing(
         coming = {each.clock.name for each in added if isinstance(each, AddClock)}
         check_named_clocks(editor, [name for name in named if name not in coming])
         _check_entries(editor, request.leave_out_entries)
+        _check_room(service, editor)
         if len(late):
             refuse_future(int(late.epoch_us.max()), editor.now_us, editor.state.settings.max_ahead_s)
         definition = journal.get(editor.connection, editor.head.id, 1).content
@@ -60,6 +64,16 @@ def request_reprocessing(
 
     fields = request.model_dump(mode="json", exclude_unset=True)
     return submit(service, scale, KIND, fields, actor, idempotency_key, create_target)
+
+
+def _check_room(service: Service, editor: Editor) -> None:
+    """PostgreSQL does not tell a client how much room it has."""
+    if service.database.path:
+        clocks = max(len(roster.names) for roster in results.rosters_of(editor.connection, editor.head.id))
+        needed_bytes = editor.head.sequence * (_BYTES_AN_EPOCH + _BYTES_A_CLOCK * clocks)
+        needed_bytes -= space.reusable_bytes(editor.connection)
+        cure = "free some space, or purge an archived scale"
+        space.check_room(service.database.path.resolve().parent, needed_bytes, "the new scale", cure)
 
 
 def _check_entries(editor: Editor, entries: list[int]) -> None:
@@ -92,6 +106,10 @@ def reprocess(work: Work) -> Json:
     made = editor.head
     result = {"scale": request.name, "sequence": made.sequence}
     warnings = _dropped(service, replace(source, entry_count=job.through_entry), made, request)
+    if request.leave_out:
+        with service.database.read() as connection:
+            result["left_out_rows"] = left_out.count(connection, made.id) - left_out.count(connection, source.id)
+        warnings += [] if result["left_out_rows"] else ["leave_out matched no reading: check its clocks and times"]
     return {**result, "warnings": warnings} if warnings else result
 
 
@@ -101,7 +119,7 @@ def _dropped(service: Service, source: scales.Head, made: scales.Head, request: 
     with service.database.read() as connection:
         unwanted = Counter(journal.get(connection, source.id, entry).kind for entry in set(request.leave_out_entries))
         for kind in ("calibration", "comparison"):
-            sent, kept = (journal.count(connection, head.id, kind, head.entry_count) for head in (source, made))
+            sent, kept = (len(journal.of_kind(connection, head.id, kind, head.entry_count)) for head in (source, made))
             if kept < (sent := sent - unwanted[kind]):
                 warnings.append(f"{sent - kept} of {sent} {kind}s dropped, because there are no readings at their time")
     return warnings

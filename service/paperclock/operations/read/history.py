@@ -16,6 +16,7 @@ from paperclock.operations.read.records import refuse_unknown_clocks
 from paperclock.operations.service import Service
 from paperclock.store import events, results, scales
 
+_MOST_JUMPS = 50
 USUAL_COLUMNS = ("offset_ns", "rate_ns_per_day", "weight", "status")
 EXTRA_COLUMNS = (
     *(name for name in CLOCK_COLUMNS if name not in USUAL_COLUMNS),
@@ -71,6 +72,8 @@ class Plan:
     """The `after` that gives the next page, or None on the last."""
     chunk: int
     steps: dict[str, StepSum]
+    jumps_us: Sequence[int]
+    """When the largest of the time steps that are taken out began."""
 
     @property
     def sequences(self) -> range:
@@ -83,9 +86,9 @@ class Plan:
                 last = min(first + self.chunk - 1, self.sequences[-1])
                 stored = results.between(connection, self.scale_id, first, last)
             for found in stored:
-                yield from (part for part in self._trim(self._block(found)) if part.names and len(part.epoch_us))
+                yield from (part for part in self._trim(self.block_of(found)) if part.names and len(part.epoch_us))
 
-    def _block(self, found: Results) -> Block:
+    def block_of(self, found: Results) -> Block:
         kept = [index for index, name in enumerate(found.names) if name in self.names]
         names = tuple(found.names[index] for index in kept)
         values = {}
@@ -135,9 +138,11 @@ def plan_history(
     next_after = None if limit is None else _end_of_page(runs, first_position, limit)
     names = tuple(dict.fromkeys(name for _, members in runs for name in members))
     steps = {name: StepSum(logged, name) for name in {event.clock for event in logged} if name in names}
+    jumps = sorted((e for e in logged if e.size_ns and e.clock in names), key=lambda event: -abs(event.size_ns or 0))
+    jumps_us = [event.motion.epoch_us for event in jumps[:_MOST_JUMPS]]
     last_position = (last + 1) * MOST_CLOCKS - 1 if next_after is None else next_after
     chunk = chunk_epochs(max(len(roster.names) for roster in rosters))
-    return Plan(service, head.id, query, names, first_position, last_position, next_after, chunk, steps)
+    return Plan(service, head.id, query, names, first_position, last_position, next_after, chunk, steps, jumps_us)
 
 
 _Run = tuple[range, list[str]]

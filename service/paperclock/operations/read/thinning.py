@@ -2,6 +2,7 @@
 
 The span is cut into buckets. In each, a clock keeps the epochs at which its offset lies furthest above and below its
 local line. The offset's own extremes would not do: under any large rate they are just the bucket's two ends.
+Long buckets are not read at all: `outlined.py` finds those epochs in stored outlines.
 """
 
 from collections.abc import Iterator
@@ -11,9 +12,12 @@ from typing import Self
 import numpy as np
 
 from paperclock.arrays import Floats, Ints
+from paperclock.ensemble.outline import median
 from paperclock.model.epochs import BEFORE_ALL_US
 from paperclock.model.errors import TooLargeError
 from paperclock.operations.read.history import USUAL_COLUMNS, Block, Plan
+from paperclock.operations.read.outlined import extreme_times_us
+from paperclock.store import outlines, sampling
 
 MOST_ROWS = 400_000
 # Epochs on either side that help to fix a bucket's line, so that a spike can't bend the line of a short bucket.
@@ -54,12 +58,26 @@ def thin(plan: Plan, points: int) -> Iterator[Rows]:
         raise TooLargeError(f"that is more than {MOST_ROWS:,} rows: ask for fewer points or fewer clocks")
     if len(plan.sequences) <= points or not plan.names:
         return map(Rows.of, plan.blocks())
-    return _extremes(plan, points)
+    buckets = max(1, points // 2 - 1)
+    if len(plan.sequences) // buckets >= outlines.SHORTEST and points >= 4:
+        return _chosen(plan, buckets)
+    return _extremes(plan, buckets, points)
 
 
-def _extremes(plan: Plan, points: int) -> Iterator[Rows]:
+def _chosen(plan: Plan, buckets: int) -> Iterator[Rows]:
+    chosen_us = dict(zip(plan.names, extreme_times_us(plan, buckets), strict=True))
+    times_us = np.unique(np.concatenate(list(chosen_us.values()))).tolist()
+    for first in range(0, len(times_us), sampling.TIMES_A_CALL):
+        with plan.service.database.read() as connection:
+            found = sampling.near(connection, plan.scale_id, times_us[first : first + sampling.TIMES_A_CALL], 0, 0)
+        for block in (block for block in map(plan.block_of, found) if block.names):
+            wanted = np.column_stack([np.isin(block.epoch_us, chosen_us[name]) for name in block.names])
+            yield Rows.of(block).take(np.flatnonzero(wanted))
+
+
+def _extremes(plan: Plan, buckets: int, points: int) -> Iterator[Rows]:
     """Gives an empty set of rows after each block, so that the caller can let other work take a turn."""
-    buckets, columns = max(1, points // 2 - 1), (*USUAL_COLUMNS, *plan.query.columns)
+    columns = (*USUAL_COLUMNS, *plan.query.columns)
     # Each clock's slots: the highest of each bucket, the lowest of each, its first row, and its last.
     shape = 2 * buckets + 2, len(plan.names)
     best, epoch_us, values = np.full(shape, -np.inf), np.zeros(shape, np.int64), np.zeros((len(columns), *shape))
@@ -99,13 +117,7 @@ def _departures(block: Block, starts: Ints) -> tuple[Ints, Floats]:
     index = wide.clip(0, count - 1)
     time_us = np.where(wide == index, block.epoch_us[index] - block.epoch_us[starts, None], np.nan)[:, None, :]
     offset_ns = block.values["offset_ns"][index].transpose(0, 2, 1)
-    level_ns = offset_ns - np.nan_to_num(_median(np.diff(offset_ns) / np.diff(time_us))) * time_us
-    departure_ns = (level_ns - _median(level_ns))[:, :, _MARGIN:-_MARGIN]
+    level_ns = offset_ns - np.nan_to_num(median(np.diff(offset_ns) / np.diff(time_us))) * time_us
+    departure_ns = (level_ns - median(level_ns))[:, :, _MARGIN:-_MARGIN]
     inside = wide[:, _MARGIN:-_MARGIN] < stops[:, None]
     return index[:, _MARGIN:-_MARGIN], np.where(inside[:, None, :], departure_ns, np.nan)
-
-
-def _median(values: Floats) -> Floats:
-    """Along the last axis, leaving out NaN. Many times quicker than numpy's nanmedian, and silent on empty rows."""
-    middle = np.count_nonzero(~np.isnan(values), axis=-1, keepdims=True) // 2
-    return np.take_along_axis(np.sort(values), middle, axis=-1)

@@ -104,12 +104,13 @@ def _dated(command: Command, item: JournalItem, state: ScaleState) -> list[Comma
     if _shifts_readings(command) and item.read_until_us is not None:
         # The rest of that epoch's cycle was read before the command too.
         followed_us, follows_us = item.read_until_us, latest_reading_us(state)
-    if followed_us is None or (follows_us is not None and followed_us <= follows_us):
+    # That epoch may have been dated in the future, but the command was meant from when it was given.
+    meant_us = None if followed_us is None else min(followed_us, item.received_us)
+    if meant_us is None or (follows_us is not None and meant_us <= follows_us):
         return [command]
+    date = {"epoch": format_epoch(meant_us + 1)}
     if isinstance(command, Steer | UndoSteer) and command.epoch_us is None:
-        return [command.model_copy(update={"epoch": format_epoch(followed_us + 1)})]
-    # That epoch may have been dated in the future, and a clock or a cable was changed before anyone declared it.
-    date = {"epoch": format_epoch(min(followed_us, max(item.received_us, follows_us or BEFORE_ALL_US)) + 1)}
+        return [command.model_copy(update=date)]
     if isinstance(command, AdjustClock) and command.adjustment.epoch_us is None:
         return [AdjustClock(clock=command.clock, adjustment=command.adjustment.model_copy(update=date))]
     if isinstance(command, ChangeClock) and command.change.epoch_us is None and command.change.delay_ns is not None:

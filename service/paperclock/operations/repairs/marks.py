@@ -2,13 +2,14 @@
 
 from sqlalchemy import Connection
 
-from paperclock.model.epochs import format_epoch, parse_epoch
+from paperclock.model.epochs import SECOND_US, format_epoch, parse_epoch
 from paperclock.model.repairs import LoggedMove, RenameClock, Repair, UndoSteer, WithdrawComparison, WithdrawMove
 from paperclock.store import comparisons, events
 from paperclock.store.repairs.names import relabel
 from paperclock.store.scales import Head
 
 _ALL = 100_000
+_LEEWAY_US = 30 * SECOND_US
 
 
 def mark_earlier_rows(connection: Connection, head: Head, repair: Repair) -> None:
@@ -40,15 +41,18 @@ def as_move(logged: events.Logged) -> LoggedMove:
 
 
 def find_move(connection: Connection, head: Head, move: LoggedMove) -> events.Logged | None:
-    """Its event, unless it has been taken back. In a scale made by reprocessing it may be dated a microsecond later."""
+    """Its event, unless it has been taken back. A repair may have dated it a little later, or at its receipt."""
     kind, clocks = ("steer", ()) if move.clock is None else ("adjustment", (move.clock,))
-    wanted = events.Filter((kind,), clocks, move.motion.epoch_us, move.motion.epoch_us + 1)
+    # It may also have been dated by a table that lacked some leap seconds.
+    from_us, to_us = min(move.motion.epoch_us, parse_epoch(move.received)), move.motion.epoch_us + _LEEWAY_US
+    wanted = events.Filter((kind,), clocks, from_us - _LEEWAY_US, to_us)
     found = [
         logged
         for logged in events.page(connection, head.id, wanted, _ALL, None, newest_first=False)
         if logged.received_us == parse_epoch(move.received) and not (logged.withdrawn_by or logged.undone_by)
     ]
-    return min(found, key=lambda logged: as_move(logged) != move, default=None)
+    # Of several that were received at once, the one most like it.
+    return min(found, key=lambda logged: len(set(as_move(logged)) - set(move)), default=None)
 
 
 def find_comparison(connection: Connection, head: Head, withdrawal: WithdrawComparison) -> comparisons.Version | None:

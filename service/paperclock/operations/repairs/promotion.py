@@ -12,11 +12,12 @@ from paperclock.model.fields import Model, Name, Switch, Text
 from paperclock.model.wording import number
 from paperclock.operations.repairs.archiving import refuse_while_jobs_run
 from paperclock.operations.repairs.takeover import Step, archive_name, catch_up, join, step_between, take_over
-from paperclock.operations.replay import decode_entries, entries_between
+from paperclock.operations.replay import journal_items, within
 from paperclock.operations.service import Service
 from paperclock.operations.transaction import Editor, fingerprint, refuse_archived, refuse_newer
 from paperclock.operations.write.bodies import Omission
 from paperclock.store import idempotency, journal, scales
+from paperclock.store.database.connection import exclude_other_writers
 from paperclock.store.repairs import origins
 from paperclock.store.repairs.names import former_names
 
@@ -95,7 +96,7 @@ def _prepare(service: Service, editor: Editor, old: scales.Head, request: Promot
     told_already = [
         entry.content for entry in journal.commands(connection, new.id, origin.own_entry + 1, new.entry_count)
     ]
-    since = decode_entries(service, old.id, entries_between(service, old.id, origin.source_entry + 1, old.entry_count))
+    since = journal_items(within(connection), old.id, origin.source_entry + 1, old.entry_count)
     done = catch_up(service, editor, old, since, omissions, told_already)
 
     before = service.state_of(connection, old)
@@ -105,6 +106,7 @@ def _prepare(service: Service, editor: Editor, old: scales.Head, request: Promot
     limit = None if request.join else _limit_passed(step, before, editor.state)
     if limit and not (request.force or request.dry_run):
         raise InputError(f"{limit}: set join to promote with no step, or force if you mean it")
+    exclude_other_writers(connection)
     answer = Promoted.of(
         {"scale": old.name, "dry_run": request.dry_run, "sequence": new.sequence, "joined": request.join},
         archived_as=archive_name(connection, old.name, request.archive_as, editor.now_us),

@@ -10,7 +10,6 @@ import numpy as np
 from sqlalchemy import Connection
 
 from paperclock.ensemble.results import Results
-from paperclock.ensemble.state import encode
 from paperclock.model.commands import Steer
 from paperclock.model.definitions import Definition
 from paperclock.model.epochs import DAY_US, format_epoch
@@ -26,8 +25,7 @@ from paperclock.operations.service import Committed, Service
 from paperclock.operations.transaction import Editor
 from paperclock.operations.write.bodies import Omission
 from paperclock.operations.write.readings import add_chunk
-from paperclock.store import journal, scales
-from paperclock.store.database.connection import exclude_other_writers
+from paperclock.store import journal, parts, scales
 from paperclock.store.repairs import copying, left_out, origins
 from paperclock.store.repairs.names import former_names
 
@@ -137,7 +135,7 @@ def join(editor: Editor, step: Step, old_name: str) -> None:
 
 
 def archive_name(connection: Connection, name: str, wanted: str | None, now_us: int) -> str:
-    exclude_other_writers(connection)
+    """A writer that will use it calls `exclude_other_writers` first."""
     if wanted is not None:
         if scales.find(connection, wanted):
             raise ConflictError(f"a scale named {wanted!r} exists already: choose another name for the archived one")
@@ -148,18 +146,33 @@ def archive_name(connection: Connection, name: str, wanted: str | None, now_us: 
 
 
 def take_over(
-    editor: Editor, old: scales.Head, archived_as: str, kind: Literal["promotion", "retraction"], reason: str
+    editor: Editor,
+    old: scales.Head,
+    archived_as: str,
+    kind: Literal["promotion", "retraction"],
+    reason: str,
+    kept: int | None = None,
 ) -> Committed:
-    """Gives what to announce once the caller's transaction has committed."""
+    """Gives what to announce once the caller's transaction has committed. `kept` counts the epochs that stay."""
     connection, new, name = editor.connection, editor.head, old.name
     events = editor.add(Note(kind=kind, reason=reason)).events
-    scales.save(connection, new, encode(editor.state))
+    editor.save()
     copying.copy_answers(connection, old.id, new.id)
     scales.change(connection, old, name=archived_as, archived_us=editor.now_us)
     scales.change(
         connection, new, name=name, archived_us=None, left_out_until_us=left_out.latest_us(connection, new.id)
     )
+    _note_renumbering(connection, new, old, kept)
     # The old scale can be promoted back, if this was the mistake.
     origins.put(connection, old.id, origins.Origin(new.id, new.entry_count, old.entry_count, []))
     origins.put(connection, new.id)
     return Committed(name, editor.actor, new.sequence, 0, events, len(events))
+
+
+def _note_renumbering(connection: Connection, new: scales.Head, old: scales.Head, kept: int | None) -> None:
+    """For streams: which epochs' numbers a reader may have seen on other epochs."""
+    kept = parts.common_epochs(connection, new.id, old.id) if kept is None else kept
+    after, through = new.sequence if kept is None else kept, old.sequence
+    if old.renumbered_after is not None and old.renumbered_through is not None and old.renumbered_through >= after:
+        after, through = min(after, old.renumbered_after), max(through, old.renumbered_through)
+    scales.change(connection, new, renumbered_after=after, renumbered_through=through)

@@ -64,6 +64,11 @@ class Database:
         if not self._takes_writes:
             raise UnavailableError("the service is stopping, and has undone this request: send it again")
 
+    def make_room(self) -> None:
+        """Before a small write that leads to freeing space, so that it works on a full disk."""
+        if self.path:
+            sqlite.make_room(self._real_path)
+
     def close(self) -> None:
         self._readers.dispose()
         self._writers.dispose()

@@ -8,7 +8,7 @@ from paperclock.model.errors import ConflictError
 from paperclock.store.database.connection import Database, exclude_other_writers
 from paperclock.store.database.postgres import MAKE_IT_UTF8
 
-LATEST = "0006"
+LATEST = "0007"
 """The newest migration. Named here so that an ordinary start needn't load Alembic; a test keeps it true."""
 
 

@@ -31,17 +31,19 @@ scales = Table(
     Column("id", Integer, primary_key=True),
     Column("name", Text, nullable=False, unique=True),
     Column("created_us", BigInteger, nullable=False),
-    Column("stamp", BigInteger, nullable=False),
+    Column("saved_us", BigInteger, nullable=False),
     Column("algorithm", Integer, nullable=False),
     Column("entry_count", BigInteger, nullable=False),
     Column("event_count", BigInteger, nullable=False),
     Column("sequence", BigInteger, nullable=False),
     Column("epoch_us", BigInteger),
     Column("building_job", Integer),
-    # SQLite reads the columns before it without reading it, and so those after it while they are null.
-    Column("state", LargeBinary, nullable=False),
+    Column("digest", LargeBinary, nullable=False),
     Column("archived_us", BigInteger),
     Column("left_out_until_us", BigInteger),
+    Column("saved_entry", BigInteger, nullable=False, server_default="0"),
+    Column("renumbered_after", BigInteger),
+    Column("renumbered_through", BigInteger),
     sqlite_autoincrement=True,
 )
 
@@ -56,6 +58,7 @@ journal = Table(
     Column("actor", Text),
     Column("algorithm", Integer, nullable=False),
     Column("body", LargeBinary, nullable=False),
+    Column("digest", LargeBinary),
 )
 # Finds the few commands among millions of readings, and costs a reading nothing.
 not_readings = journal.c.kind != "readings"
@@ -80,6 +83,39 @@ epochs = Table(
     Column("entry", BigInteger, nullable=False),
     Column("results", LargeBinary, nullable=False),
     Index("epochs_by_time", "scale_id", "epoch_us", unique=True),
+)
+
+# The state after a journal entry: the latest that was saved, and ever fewer of the earlier ones.
+snapshots = Table(
+    "snapshots",
+    metadata,
+    _scale_key(),
+    Column("entry", BigInteger, primary_key=True),
+    Column("sequence", BigInteger, nullable=False),
+    Column("event_count", BigInteger, nullable=False),
+    Column("checksum", BigInteger, nullable=False),
+    Column("state", LargeBinary, nullable=False),
+)
+
+# For plots: each clock's extremes in the `size` epochs that end at `sequence`.
+outlines = Table(
+    "outlines",
+    metadata,
+    _scale_key(),
+    Column("size", BigInteger, primary_key=True),
+    Column("sequence", BigInteger, primary_key=True),
+    Column("points", LargeBinary, nullable=False),
+)
+
+# After a retraction, a scale's earlier rows of `journal`, `epochs` and `outlines` stay under another scale's id.
+parts = Table(
+    "parts",
+    metadata,
+    _scale_key(),
+    Column("last_entry", BigInteger, primary_key=True),
+    Column("owner_id", Integer, ForeignKey("scales.id"), nullable=False),
+    Column("last_sequence", BigInteger, nullable=False),
+    Column("last_epoch_us", BigInteger, nullable=False),
 )
 
 events = Table(

@@ -1,9 +1,22 @@
 """Copy rows from one scale to another, inside the database."""
 
+from dataclasses import replace
+
 from sqlalchemy import ColumnElement, Connection, Table, and_, func, insert, literal, or_, select, update
 
+from paperclock.model.epochs import BEFORE_ALL_US
+from paperclock.store import journal, parts, results
 from paperclock.store.comparisons import refresh_superseded
-from paperclock.store.database.tables import answers, comparisons, epochs, events, journal, left_out, rosters
+from paperclock.store.database.tables import (
+    answers,
+    comparisons,
+    epochs,
+    events,
+    left_out,
+    outlines,
+    rosters,
+    snapshots,
+)
 
 
 def copy_answers(connection: Connection, source_id: int, target_id: int) -> None:
@@ -16,16 +29,25 @@ def copy_left_out(connection: Connection, source_id: int, target_id: int) -> Non
     _copy(connection, left_out, source_id, target_id)
 
 
-def copy_beginning(
+def branch(
     connection: Connection, source_id: int, target_id: int, entry: int, sequence: int, last_body: bytes | None
 ) -> int:
-    """The scale as it stood after this entry, which may be cut short to `last_body`. Gives the number of events."""
+    """The scale as it stood after this entry, which may be cut short to `last_body`. Gives the number of events.
+
+    Whole entries, with their epochs, are shared. Only what a later command may change is copied.
+    """
     scales = source_id, target_id
-    _copy(connection, journal, *scales, journal.c.entry <= entry)
+    whole = journal.get(connection, source_id, entry - (last_body is not None))
+    latest = results.place_of(connection, source_id, whole.sequence)
+    shared = parts.Part(source_id, whole.entry, whole.sequence, latest.epoch_us if latest else BEFORE_ALL_US)
+    parts.share(connection, target_id, shared)
     if last_body is not None:
-        last = update(journal).filter_by(scale_id=target_id, entry=entry)
-        connection.execute(last.values(body=last_body, sequence=sequence))
-    _copy(connection, epochs, *scales, epochs.c.sequence <= sequence)
+        cut = replace(journal.get(connection, source_id, entry), body=last_body, sequence=sequence)
+        journal.append(connection, target_id, cut)
+        owner_id = next(part.owner_id for part in parts.of(connection, source_id) if part.last_entry >= entry)
+        for table in (epochs, outlines):
+            _copy(connection, table, owner_id, target_id, table.c.sequence.between(whole.sequence + 1, sequence))
+    _copy(connection, snapshots, *scales, snapshots.c.entry <= whole.entry)
     _copy(connection, rosters, *scales, rosters.c.first_sequence <= sequence)
     logged = or_(events.c.entry < entry, and_(events.c.entry == entry, events.c.sequence <= sequence))
     _copy(connection, events, *scales, logged)

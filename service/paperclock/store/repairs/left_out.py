@@ -41,3 +41,7 @@ def forget(connection: Connection, scale_id: int, row: Row) -> None:
 
 def latest_us(connection: Connection, scale_id: int) -> int | None:
     return connection.execute(select(func.max(left_out.c.epoch_us)).where(left_out.c.scale_id == scale_id)).scalar()
+
+
+def count(connection: Connection, scale_id: int) -> int:
+    return connection.execute(select(func.count()).where(left_out.c.scale_id == scale_id)).scalar_one()

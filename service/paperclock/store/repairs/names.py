@@ -9,6 +9,7 @@ from sqlalchemy import Connection, select, update
 from paperclock.store import comparisons, events, results
 from paperclock.store.database.tables import events as events_table
 from paperclock.store.database.tables import journal, rosters
+from paperclock.store.parts import owner_of_entry
 
 
 class Renaming(NamedTuple):
@@ -23,10 +24,11 @@ class Renaming(NamedTuple):
 
 def renamings(connection: Connection, scale_id: int, through_entry: int) -> list[Renaming]:
     """Oldest first. Found through their events, which are indexed by kind."""
-    entries = select(events_table.c.entry).filter_by(scale_id=scale_id, kind="clock_renamed")
-    query = select(journal.c.entry, journal.c.sequence, journal.c.body).filter_by(scale_id=scale_id)
+    told = (journal.c.scale_id == owner_of_entry(events_table)) & (journal.c.entry == events_table.c.entry)
+    query = select(journal.c.entry, journal.c.sequence, journal.c.body).join_from(events_table, journal, told)
+    query = query.where(events_table.c.scale_id == scale_id, events_table.c.kind == "clock_renamed")
     found = []
-    for entry, sequence, body in sorted(connection.execute(query.where(journal.c.entry.in_(entries)))):
+    for entry, sequence, body in sorted(connection.execute(query)):
         sent = json.loads(body)
         found.append(Renaming(entry, sequence, sent["clock"], sent["name"], sent.get("formerly") or sent["clock"]))
     return [renaming for renaming in found if renaming.entry <= through_entry]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 from sqlalchemy import Connection, delete, insert, select
 
-from paperclock.store.database.tables import origins
+from paperclock.store.database.tables import origins, scales
 
 
 class Origin(NamedTuple):
@@ -20,6 +20,11 @@ class Origin(NamedTuple):
 def of(connection: Connection, scale_id: int) -> list[Origin]:
     query = select(*(origins.c[field] for field in Origin._fields)).filter_by(scale_id=scale_id)
     return [Origin(*row[:3], json.loads(row.leave_out)) for row in connection.execute(query)]  # type: ignore[call-arg]
+
+
+def names_in_use(connection: Connection, scale_id: int) -> list[str]:
+    query = select(scales.c.name).join_from(origins, scales, origins.c.source_id == scales.c.id)
+    return sorted(connection.scalars(query.where(origins.c.scale_id == scale_id, scales.c.archived_us.is_(None))))
 
 
 def put(connection: Connection, scale_id: int, *new: Origin) -> None:
