@@ -9,7 +9,6 @@ from pathlib import Path
 
 import numpy as np
 
-from paperclock.ensemble.steering.advice import Point
 from paperclock.model.epochs import DAY_US
 from paperclock.model.events import Event
 
@@ -19,6 +18,7 @@ sys.path.insert(0, str(ROOT))
 from tests.steering.live import (  # noqa: E402
     SETTLING,
     SPACING_DAYS,
+    Point,
     allan,
     by_advice,
     by_line,

@@ -7,10 +7,9 @@ import re
 import subprocess
 import sys
 
-from paperclock.ensemble.steering.advice import Point, advise
-from paperclock.model.definitions import Settings
 from paperclock.model.epochs import DAY_US
 from tests.access.guarded import CLOCKS, bearer, guarded_service, readings
+from tests.steering.live import Point, advice_on
 
 CHECKS = "not_a_server_error,status_code_conformance,content_type_conformance,response_schema_conformance"
 SHORT = "--phases examples,fuzzing --max-examples 8 --seed 1"
@@ -117,4 +116,4 @@ def test_generated_requests(sqlite_database, tmp_path):
 def test_advice_has_an_uncertainty_however_unequal_those_of_the_comparisons():
     for sigmas_ns in itertools.product([1e-9, 1.0, 3e11], repeat=4):
         points = [Point(day * DAY_US, 3.0, sigma) for day, sigma in zip((0, 5, 11, 18), sigmas_ns, strict=True)]
-        assert 0 < advise(points, [], Settings(), 40 * DAY_US).predicted_offset_sigma_ns < math.inf, sigmas_ns
+        assert 0 < advice_on(points, 40 * DAY_US)[1].predicted_offset_sigma_ns < math.inf, sigmas_ns

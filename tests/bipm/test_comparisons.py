@@ -88,7 +88,7 @@ def test_which_clock_was_compared_is_never_guessed(served, scale):
     assert answer["warnings"] == ["left out: 1 value, since the scale was not being read then"]
 
 
-def test_an_array_is_all_or_none_and_steers_once(served, scale):
+def test_an_array_is_all_or_none(served, scale):
     client = start(served.client, scale, auto_steer=True, steering_source="UTC")
     values = [{"mjd": mjd, "offset_ns": 5.0} for mjd in (61114, 61099, 61104, 61109, 61119)]
     for bad, message in (
@@ -100,9 +100,8 @@ def test_an_array_is_all_or_none_and_steers_once(served, scale):
             client.add_comparisons(scale, [*values, bad])
     assert client.comparisons(scale) == []
     answer = client.add_comparisons(scale, values)
-    assert (answer["accepted"], answer["steer"]["size_ns_per_day"] > 0) == (5, True)
+    assert (answer["accepted"], answer["before"], answer["after"]["source"]) == (5, None, "UTC")
     assert client.add_comparisons(scale, values)["duplicates"] == 5
-    assert len(client.steers(scale)) == 1
 
 
 def test_cggtts_gives_gnss_time_minus_the_clock(served, scale):

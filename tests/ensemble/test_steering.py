@@ -1,4 +1,4 @@
-"""Steers, adjustments, delays, monitored clocks, calibrations and advice."""
+"""Steers, adjustments, delays, monitored clocks, and the time between epochs."""
 
 from dataclasses import replace
 
@@ -8,13 +8,9 @@ import pytest
 from paperclock.ensemble.commands.control import apply
 from paperclock.ensemble.engine import advance
 from paperclock.ensemble.outlook import clock_states, time_at, time_between
-from paperclock.ensemble.steering.advice import Point, advise
-from paperclock.ensemble.steering.calibration import Past
-from paperclock.model.commands import AdjustClock, Calibration, ChangeClock, RemoveClock, SettingsChange, Steer
-from paperclock.model.definitions import Settings
+from paperclock.model.commands import AdjustClock, ChangeClock, RemoveClock, SettingsChange, Steer
 from paperclock.model.epochs import DAY_US, format_epoch
 from paperclock.model.errors import ConflictError, InputError
-from paperclock.model.events import Event
 from paperclock.model.readings import Readings
 from paperclock.simulation.clocks import Fault, simulate
 from tests.ensemble.lab import HOUR_US, START_US, clock, grid, laboratory, new_scale, of_kind, run, scale_error_ns
@@ -156,139 +152,10 @@ def test_time_is_extrapolated_ahead_and_interpolated_behind():
     assert between["steer_ns"] == 100
 
 
-def test_calibrations_correct_the_rate_and_never_step_the_time():
-    starts = np.tile([0, 5.0, 0], (7, 1))
-    faults = [Fault("time_step", "H2", 100, 30), Fault("time_step", "H2", 151, 7)]
-    simulation = simulate(LAB, grid(720), 2, faults=faults, reading_noise_ns=0.002, starts=starts)
-    readings, state, histories, events = simulation.readings(), new_scale(LAB), [], []
-
-    def go(first, stop, command=None):
-        nonlocal state
-        state, results = advance(state, readings.take(slice(first, stop)))
-        histories.append(results.history())
-        before_ns = time_at(state, state.epoch_us)["clocks"][0]["offset_ns"]
-        state, happened = apply(state, command, Past(histories, events)) if command else (state, [])
-        events.extend(happened)
-        if isinstance(command, Calibration):
-            assert time_at(state, state.epoch_us)["clocks"][0]["offset_ns"] == before_ns
-        return results
-
-    def calibration(first, last):
-        gained_ns = np.diff(simulation.true_offset_ns[[first, last], 1])[0] - (37 if first < 100 else 0)
-        ends = [format_epoch(int(simulation.epoch_us[k])) for k in (first, last)]
-        return Calibration(
-            clock="H2",
-            start=ends[0],
-            end=ends[1],
-            rate_ns_per_day=gained_ns / (last - first) * 24,
-            sigma_ns_per_day=0.02,
-        )
-
-    go(0, 121, Steer(rate_ns_per_day=2, time_step_ns=9, reason="test"))
-    go(121, 151, AdjustClock(clock="H2", adjustment={"time_step_ns": 7, "reason": "test"}))
-    go(151, 300, calibration(48, 288))
-    assert events[-1].size_ns_per_day == pytest.approx(-5, abs=0.2)
-    # An interval from before the first calibration, and one across it, must not correct the same error again.
-    go(300, 310, calibration(24, 264))
-    widened = go(310, 600, calibration(240, 590))
-    assert [abs(event.size_ns_per_day) < 0.2 for event in events[-2:]] == [True, True]
-    after = go(600, 720)
-    assert after.column("scale_rate_sigma_ns_per_day")[0] < 0.8 * widened.column("scale_rate_sigma_ns_per_day")[-1]
-    free_ns = scale_error_ns(simulation, after) - after.column("steer_ns")
-    assert (free_ns[-1] - free_ns[0]) / 5 == pytest.approx(0, abs=3 * after.column("scale_rate_sigma_ns_per_day")[-1])
-
-
-def test_a_wild_calibration_needs_force_and_can_be_undone():
-    state, results = advance(new_scale(LAB), SIMULATION.readings())
-    events = []
-
-    def calibrate(rate_ns_per_day, **fields):
-        span = {"start": format_epoch(int(EPOCH_US[100])), "end": format_epoch(int(EPOCH_US[390]))}
-        command = Calibration(clock="H1", rate_ns_per_day=rate_ns_per_day, sigma_ns_per_day=0.02, **span, **fields)
-        changed, happened = apply(state, command, Past([results.history()], events))
-        events.extend(happened)
-        return changed
-
-    state = right = calibrate(0)
-    with pytest.raises(InputError, match=r"-86400 ns/day, far more .* force"):
-        calibrate(86_400)
-    state = calibrate(86_400, force=True)
-    undone = calibrate(0, force=True)
-    assert undone.records["rate_ns_per_day"] == pytest.approx(right.records["rate_ns_per_day"], abs=1e-9)
-
-
 def test_an_adjustment_declared_one_reading_late_clears_the_suspect():
     readings = simulate(LAB, EPOCH_US, 1, faults=[Fault("time_step", "H2", 199, 100)]).readings()
     results = with_command(AdjustClock(clock="H2", adjustment={"time_step_ns": 100, "reason": "late"}), readings)
     assert (results.report(0)["clocks"][1]["status"], results.report(0)["events"]) == ("ok", [])
-
-
-def steered_by_advice(days, every_days, late_days, seed, wild_ns=0.0, batch_days=1):
-    """Three caesium clocks, read daily. Returns the steered and the free scale's error."""
-    clocks = [clock(f"Cs{k}", 2.5, 0.02) for k in range(3)]
-    simulation = simulate(clocks, grid(days, DAY_US), seed, starts=np.tile([0, 0.5, 0], (3, 1)))
-    readings, generator = simulation.readings(), np.random.default_rng(seed)
-    state, errors_ns, free_ns, points, moves = new_scale(clocks), [], [], [], []
-    for day in range(days):
-        state, results = advance(state, readings.take(slice(day, day + 1)))
-        errors_ns.append(scale_error_ns(simulation, results)[0])
-        free_ns.append(errors_ns[-1] - results.column("steer_ns")[0])
-        then = day - late_days
-        if then >= 0 and then % every_days == 0:
-            offset_ns = -errors_ns[then] + generator.standard_normal() + (wild_ns if then == days // 2 else 0)
-            points = [*points[-59:], Point(int(simulation.epoch_us[then]), offset_ns, 1.0)]
-            if len(points) >= 3 and day % batch_days == 0:
-                advice = advise(points, moves, state.settings, state.epoch_us)
-                state, events = apply(state, Steer(rate_ns_per_day=advice.rate_ns_per_day, reason="advice"))
-                moves += events
-    return np.array(errors_ns), np.array(free_ns)
-
-
-def rms(values):
-    return np.sqrt(np.mean(np.square(values)))
-
-
-@pytest.mark.parametrize("wild_ns", [0, 1e6])
-def test_daily_advice_keeps_the_scale_within_three_ns(wild_ns):
-    steered_ns, free_ns = steered_by_advice(240, 1, 0, seed=3, wild_ns=wild_ns)
-    assert np.abs(free_ns).max() > 50
-    assert rms(steered_ns) < 2.25  # Published: 2.2 ns.
-
-
-def test_monthly_comparisons_twelve_days_late_still_hold_the_scale():
-    steered_ns, free_ns = steered_by_advice(1500, 30, 12, seed=4)
-    assert np.abs(free_ns).max() > 300
-    # No steering can foresee the 42 days of white noise between comparisons, some 8 ns, nor undo it at once.
-    assert rms(steered_ns[300:]) < 11.5  # Published: 11 ns.
-
-
-def test_daily_comparisons_that_arrive_weekly_hold_the_scale():
-    # A week of the scale's white noise is 3.8 ns.
-    assert rms(steered_by_advice(240, 1, 0, seed=3, batch_days=7)[0]) < 8
-
-
-def test_advice_is_critically_damped_and_within_the_limit():
-    points = [Point(START_US + day * DAY_US, 10 + 2.0 * day, 0.1) for day in range(6)]
-    now_us, pole = START_US + 7 * DAY_US, np.exp(-1 / 4)
-    advice = advise(points, [], Settings(steering_time_constant_days=4), now_us)
-    assert (advice.predicted_offset_ns, advice.predicted_rate_ns_per_day) == pytest.approx((24, 2))
-    assert advice.rate_ns_per_day == pytest.approx((1 - pole) ** 2 * 24 + (1 - pole**2) * 2)
-    limited = advise(points, [], Settings(steer_limit_ns_per_day=0.5), now_us)
-    assert (limited.rate_ns_per_day, limited.limited) == (0.5, True)
-
-    for given, settings in (
-        (advice, Settings(steering_time_constant_days=4)),
-        (limited, Settings(steer_limit_ns_per_day=0.5)),
-    ):
-        taken = Event("steer", 1, now_us, size_ns_per_day=given.rate_ns_per_day, just_after=True)
-        assert advise(points, [taken], settings, now_us).rate_ns_per_day == pytest.approx(0, abs=1e-9)
-
-
-@pytest.mark.parametrize("count", [3, 4, 5, 8])
-def test_one_wild_comparison_anywhere_gives_no_large_steer(count):
-    for wild in range(count):
-        points = [Point(START_US + day * DAY_US, 5000.0 * (day == wild), 1.0) for day in range(count)]
-        assert advise(points, [], Settings(), points[-1].epoch_us).rate_ns_per_day == pytest.approx(0, abs=1e-6)
 
 
 def test_an_epoch_out_of_order_is_refused():

@@ -80,7 +80,8 @@ def test_every_version_of_a_comparison_is_kept_and_advice_follows_the_latest(sha
     client.compare(scale, source="GPS", epoch=hour(96), offset_ns=3)
     with pytest.raises(ConflictError, match="steering_source"):
         client.steering_advice(scale)
-    assert client.steering_advice(scale, "UTC") == advice
+    # GPS time now stands in for UTC between its values, but one value of it says nothing.
+    assert client.steering_advice(scale, "UTC")["rate_ns_per_day"] == pytest.approx(advice["rate_ns_per_day"], rel=0.02)
 
 
 def test_a_comparison_against_a_clock_goes_through_its_offset_even_before_that_is_known(shared):
@@ -92,22 +93,21 @@ def test_a_comparison_against_a_clock_goes_through_its_offset_even_before_that_i
     expected = [4 + client.report(scale, at + 1)["clocks"][3]["offset_ns"] for at in (5, 15)]
     assert [row["source_minus_scale_ns"] for row in client.comparisons(scale)] == expected
     for clock, at in (("UTC(x)", 5), ("UTC(x)", 25), ("UTC(k)", -5)):
-        with pytest.raises(InputError, match="check its name"):
+        with pytest.raises(InputError, match="check its name" if at > 0 else "before the scale began"):
             client.compare(scale, epoch=hour(at), clock=clock, offset_ns=4)
     assert len(client.comparisons(scale)) == 2
 
 
-def test_auto_steer_journals_the_advice_for_a_newer_comparison_only(shared):
-    client, readings = shared.client, epochs(100)
-    by_hand, scale = new_scale(shared, readings), new_scale(shared, readings, auto_steer=True, steering_source="UTC")
+def test_auto_steer_makes_the_advised_steer_with_no_entry_of_its_own(shared):
+    client, readings = shared.client, epochs(102)
+    by_hand = new_scale(shared, readings[:100], steering_interval_days=1, steering_time_constant_days=3)
+    scale = new_scale(shared, readings[:100], auto_steer=True, steering_time_constant_days=3)
     for each in (by_hand, scale):
-        steers = [client.compare(each, epoch=hour(at), offset_ns=20)["steer"] for at in (24, 48, 96)]
-    assert steers[:2] == [None, None]
-    assert steers[2]["size_ns_per_day"] == client.steering_advice(by_hand)["rate_ns_per_day"]
-    for source, at in (("UTC", 96), ("UTC", 72), ("GPS", 99)):
-        assert client.compare(scale, source=source, epoch=hour(at), offset_ns=21)["steer"] is None
-    assert client.steers(scale) == steers[2:]
-    assert client.journal_entry(scale, steers[2]["entry"])["kind"] == "steer"
+        assert [client.compare(each, epoch=hour(at), offset_ns=20)["steer"] for at in (24, 48, 96)] == [None] * 3
+        client.add_reading(each, readings[100])
+    steered = client.add_reading(scale, readings[101])["steer_rate_ns_per_day"]
+    assert steered == pytest.approx(client.steering_advice(by_hand)["rate_ns_per_day"])
+    assert client.steers(scale) == []
 
 
 CALIBRATION = {"clock": "H1", "start": hour(5), "end": hour(25), "rate_ns_per_day": 1, "sigma_ns_per_day": 1}

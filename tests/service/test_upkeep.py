@@ -120,8 +120,8 @@ def test_verify_agrees_after_commands_that_wait_follow_from_others_or_undo_each_
     client.change_clock(scale, "H2", epoch=hour(29), delay_ns=0.001)
     client.remove_clock(scale, "UTC(k)")
     client.add_clock(scale, "UTC(k)", type="caesium")
-    answers = [client.compare(scale, epoch=hour(at), clock="H1", offset_ns=at) for at in (4, 4, 12.5, 24, 30)]
-    assert answers[3]["steer"] is not None
+    for at in (4, 4, 12.5, 24, 30):
+        client.compare(scale, epoch=hour(at), clock="H1", offset_ns=at)
     client.add_readings(scale, READINGS[25:])
     assert verify(shared.service, scale) == verifying.Verdict(scale, 60, None)
 

@@ -22,7 +22,8 @@ def moved_ns(*events):
 def test_steps_of_known_size_go_exactly_and_a_read_error_becomes_a_gap():
     step = Event("time_step", 0, int(EPOCH_US[300]), "A", size_ns=-130.0)
     adjustment = Event("adjustment", 0, int(EPOCH_US[900]), "A", size_ns=9.0, size_ns_per_day=40.0, just_after=True)
-    steer = Event("steer", 0, int(EPOCH_US[0]) - 10**11, size_ns_per_day=3.0, size_ns_per_day2=0.5)
+    # Steers are taken out by the results' own columns, but a calibration of release 0.2 is in none of those.
+    steer = Event("calibration", 0, int(EPOCH_US[0]) - 10**11, size_ns_per_day=3.0)
     misread = Event("read_error", 0, int(EPOCH_US[50]), "B", size_ns=1e6)
     offset_ns = CLEAN_NS - moved_ns(steer)[:, None] + np.outer(moved_ns(step, adjustment), [1, 0])
     offset_ns[50, 1] += 1e6

@@ -4,27 +4,68 @@ A record is a free scale minus UTC every five days. Steers are a ledger beside t
 is the same as steering the scale itself. Each month the rule sees the comparisons that are ten days old or more.
 """
 
+from typing import NamedTuple
+
 import numpy as np
 
 from paperclock import Scale
-from paperclock.ensemble.steering.advice import Point, advise
-from paperclock.model.definitions import Settings
+from paperclock.ensemble.steering.advice import advise
+from paperclock.ensemble.tie.settling import settled
 from paperclock.model.epochs import DAY_US
 from paperclock.model.events import Event
 
 SPACING_DAYS, EVERY, LATE, SETTLING = 5, 6, 2, 73
+FIRST_MJD = 50_000
 
 
-def by_advice(steps=False, most_points=None, **settings):
-    """The advice, with the default uncertainty of 1 ns for each comparison."""
+class Point(NamedTuple):
+    """The source minus the steered scale."""
+
+    epoch_us: int
+    offset_ns: float
+    sigma_ns: float = 1.0
+
+
+def advice_of(scale):
+    steers = [event for event in scale._events if event.kind == "steer"]
+    return advise(settled(scale._state, scale._past), steers)
+
+
+def lone_scale(clock_type="caesium", **settings):
+    """One member, so that whatever the scale is compared with is that member's record."""
+    return Scale([{"name": "A", "type": clock_type}, {"name": "B", "monitored": True}], **settings)
+
+
+def reach(scale, mjd):
+    mjd = np.atleast_1d(mjd)
+    scale.add_table(mjd, "A", {"B": 0.0 * mjd})
+
+
+def advice_on(points, now_us, **settings):
+    scale = lone_scale(**settings)
+    reach(scale, FIRST_MJD + np.unique([0, *(point.epoch_us for point in points), now_us]) / DAY_US)
+    for point in points:
+        scale.compare(mjd=FIRST_MJD + point.epoch_us / DAY_US, offset_ns=point.offset_ns, sigma_ns=point.sigma_ns)
+    return scale, advice_of(scale)
+
+
+def by_advice(steps=False, **settings):
+    """The advice, with the default uncertainty of 1 ns for each comparison. The rule begins again with each record."""
+    scale, told = None, 0
 
     def rule(points, moves, now_us):
-        points = points[-(most_points or len(points)) :]
-        since = [move for move in moves if move.epoch_us >= points[0].epoch_us]
-        advice = advise(points, since, Settings(**settings), now_us)
-        if steps and advice.time_step_ns:
-            return advice.time_step_ns, advice.rate_with_step_ns_per_day
-        return 0.0, advice.rate_ns_per_day
+        nonlocal scale, told
+        if scale is None or now_us <= rule.latest_us:
+            scale, told, rule.latest_us = lone_scale(**settings), 0, -DAY_US
+        reach(scale, FIRST_MJD + np.arange(now_us, rule.latest_us, -SPACING_DAYS * DAY_US)[::-1] / DAY_US)
+        for point in points[told:]:
+            scale.compare(mjd=FIRST_MJD + point.epoch_us / DAY_US, offset_ns=float(point.offset_ns))
+        advice, told, rule.latest_us = advice_of(scale), len(points), now_us
+        is_step = steps and advice.time_step_ns
+        move = (advice.time_step_ns, advice.rate_with_step_ns_per_day) if is_step else (0.0, advice.rate_ns_per_day)
+        if any(move):
+            scale.steer(time_step_ns=move[0], rate_ns_per_day=move[1], reason="as advised", force=True)
+        return move
 
     return rule
 

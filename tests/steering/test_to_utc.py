@@ -37,6 +37,12 @@ def compared(served, offset_ns=20, **settings):
     return scale
 
 
+def steered_on(served, scale):
+    """The next two reports. An automatic steer is made just after the first."""
+    sequence = served.client.scale(scale)["sequence"]
+    return [served.client.add_reading(scale, reading) for reading in epochs(sequence + 2)[-2:]]
+
+
 def reasons(served, scale):
     return [reason["kind"] for reason in served.client.health(scale)["reasons"]]
 
@@ -46,7 +52,7 @@ def test_on_real_clocks_the_advice_beats_a_straight_line(data):
     _, mjd, truth_ns = read_record(data / "long" / "laboratories.csv")
     truth_ns = truth_ns[-365:, ::4]
     records = [free_scale_ns(mjd[-365:], truth_ns, "caesium"), *truth_ns.T]
-    ratios = [rms_ns(steered(x, by_advice(most_points=100))) / rms_ns(steered(x, by_line)) for x in records]
+    ratios = [rms_ns(steered(x, by_advice())) / rms_ns(steered(x, by_line)) for x in records]
     assert ratios[0] < 1
     assert np.median(ratios) < 1
 
@@ -62,7 +68,8 @@ def test_a_scale_that_is_far_off_comes_in_without_overshoot(options, months):
 def test_a_time_step_is_advised_from_far_off_and_made_only_when_asked_for(served, run):
     assert served.client.steering_advice(compared(served))["time_step_ns"] is None
     automatic = compared(served, 370, auto_steer=True)
-    assert {steer["size_ns"] or 0 for steer in served.client.steers(automatic)} == {0}
+    before, after = steered_on(served, automatic)
+    assert before["steer_ns"] == 0 < after["steer_ns"] == pytest.approx(after["steer_rate_ns_per_day"] / 24)
 
     scale = compared(served, 370)
     assert "step its time by +370.0 ns" in run(scale, "advice --apply").out
@@ -75,11 +82,11 @@ def test_a_time_step_is_advised_from_far_off_and_made_only_when_asked_for(served
 
 def test_a_source_in_another_letter_case_is_the_same_source(served, run):
     scale = compared(served, auto_steer=True)
-    out, err = run(scale, f"compare --source utc --at {hour(72)} --offset-ns 15 --sigma-ns 30")
+    err = run(scale, f"compare --source utc --at {hour(72)} --offset-ns 15 --sigma-ns 30").err
     assert "utc is taken as UTC" in err
-    assert "steered" in out
     batch = [{"source": "Utc", "epoch": hour(96), "offset_ns": 9, "sigma_ns": 30}]
-    assert served.http.post(f"/v1/scales/{scale}/comparisons", json=batch).json()["steer"]
+    assert served.http.post(f"/v1/scales/{scale}/comparisons", json=batch).json()["accepted"] == 1
+    assert steered_on(served, scale)[1]["steer_ns"] > 0
     assert {row["source"] for row in served.client.comparisons(scale)} == {"UTC"}
     served.client.change_scale(scale, steering_source="utc")
     assert (
@@ -90,9 +97,8 @@ def test_a_source_in_another_letter_case_is_the_same_source(served, run):
 def test_a_second_source_does_not_end_automatic_steering(served):
     client, scale = served.client, compared(served, auto_steer=True)
     answer = client.compare(scale, source="UCT", epoch=hour(60), offset_ns=3)
-    assert answer["steer"] is None
     assert "keeps to UTC" in answer["warnings"][0]
-    assert client.compare(scale, epoch=hour(72), offset_ns=15, sigma_ns=30)["steer"]
+    assert steered_on(served, scale)[1]["steer_ns"] > 0
     assert "not_steering" not in reasons(served, scale)
     for source, cause in ((None, "set steering_source"), ("GPS", "come only from UCT, UTC")):
         client.change_scale(scale, steering_source=source)

@@ -18,7 +18,7 @@ _MODULES = {
     "devices": "chrony drive measure",
     "files": "convert import_files run simulate",
     "instrument": "group",
-    "operate": "clocks comparisons journal records repairs reprocess scales status steering",
+    "operate": "clocks comparisons journal records repairs reprocess scales source status steering",
 }
 # The headings of `--help`, and the commands under each.
 _TASKS = {
@@ -26,8 +26,8 @@ _TASKS = {
     "Work on files, with no service": "run convert simulate instrument",
     "Analyse clocks, from files or from a scale": "stability fit",
     "Set up a scale and send it readings": "scales clocks import measure",
-    "See what a scale says": "status time events export journal",
-    "Steer": "compare comparisons advice steer steers calibrate calibrations adjust drive",
+    "See what a scale says": "status time source source-minus events export journal",
+    "Steer": "compare comparisons advice steer steers calibrate calibrations accept-jump adjust drive",
     "Serve the time to computers": "chrony",
     "Repair a mistake": "retract withdraw undo-steer reprocess reprocessings promote",
     "Look after the service": "keys backup verify db leap-seconds test-alarm",

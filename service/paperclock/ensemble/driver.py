@@ -22,22 +22,22 @@ from paperclock.ensemble.intake.no_ensemble import check_ensemble
 from paperclock.ensemble.intake.retired import without_clocks
 from paperclock.ensemble.results import Results
 from paperclock.ensemble.state import ScaleState
-from paperclock.ensemble.steering.calibration import Past
-from paperclock.model.commands import Calibration, Command
+from paperclock.ensemble.tie.past import Continued, Past, Remembered
+from paperclock.model.commands import Command
 from paperclock.model.errors import InputError
 from paperclock.model.events import Event
 from paperclock.model.readings import Readings
 
 
 class Lookups(NamedTuple):
-    """How to find what the state doesn't hold, in a database or in memory. Each is called only when it is needed."""
+    """How to find what the state doesn't hold, in a database or in memory. Each is asked only when it is needed."""
 
     past_clocks: Callable[[], Collection[str]]
     """The names of the clocks in the scale's earlier epochs."""
-    past_for: Callable[[Calibration], Past]
+    past: Past
 
 
-NO_PAST = Lookups(tuple, lambda calibration: Past((), ()))
+NO_PAST = Lookups(tuple, Remembered())
 
 
 class Step(NamedTuple):
@@ -54,15 +54,15 @@ def drive(state: ScaleState, given: Readings | Command, lookups: Lookups = NO_PA
     """`accepted` says that the command comes from a journal, so that no limit is held against it again."""
     if isinstance(given, Readings):
         return _take_readings(state, given, lookups)
-    state, results = end_cycle(state) if ends_cycle(given) else (state, None)
-    past = lookups.past_for(given) if isinstance(given, Calibration) else None
+    state, results = end_cycle(state, lookups) if ends_cycle(given) else (state, None)
+    past = Continued(lookups.past, [results]) if results else lookups.past
     state, events = apply(state, given, past, accepted=accepted)
     return Step(state, given, results, [*results.events, *events] if results else events)
 
 
-def end_cycle(state: ScaleState) -> tuple[ScaleState, Results | None]:
+def end_cycle(state: ScaleState, lookups: Lookups = NO_PAST) -> tuple[ScaleState, Results | None]:
     """Compute the open cycle's epoch now, if there is one."""
-    return _advance(*take_waiting(state))
+    return _advance(*take_waiting(state), lookups.past)
 
 
 def _take_readings(state: ScaleState, sent: Readings, lookups: Lookups) -> Step:
@@ -76,14 +76,14 @@ def _take_readings(state: ScaleState, sent: Readings, lookups: Lookups) -> Step:
         # `advance` checks only the readings that reach it.
         sent.check()
         check_order(latest_reading_us(state), sent.epoch_us)
-    state, results = _advance(*into_epochs(state, without_clocks(sent, removed) if removed else sent))
+    state, results = _advance(*into_epochs(state, without_clocks(sent, removed) if removed else sent), lookups.past)
     return Step(with_latest_reading(state, int(sent.epoch_us[-1])), sent, results, results.events if results else ())
 
 
-def _advance(state: ScaleState, epochs: Readings) -> tuple[ScaleState, Results | None]:
+def _advance(state: ScaleState, epochs: Readings, past: Past) -> tuple[ScaleState, Results | None]:
     if not len(epochs):
         return state, None
-    after, results = advance(state, epochs)
+    after, results = advance(state, epochs, past)
     return check_ensemble(state, after, epochs, results)
 
 

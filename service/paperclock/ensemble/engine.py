@@ -19,6 +19,9 @@ from paperclock.ensemble.outputs.tolerance import watch
 from paperclock.ensemble.results import Results
 from paperclock.ensemble.state import ScaleState, create
 from paperclock.ensemble.steering.schedule import carry_out
+from paperclock.ensemble.tie.following import epochs_until_due, follow
+from paperclock.ensemble.tie.past import Continued, Past, Remembered
+from paperclock.ensemble.tie.settling import settled
 from paperclock.first_start import compiling
 from paperclock.model.definitions import Clock, Definition
 from paperclock.model.epochs import format_epoch
@@ -28,20 +31,41 @@ from paperclock.model.motion import Motion
 from paperclock.model.readings import Readings
 
 
-def advance(state: ScaleState, readings: Readings) -> tuple[ScaleState, Results]:
+def advance(state: ScaleState, readings: Readings, past: Past | None = None) -> tuple[ScaleState, Results]:
     """The state after these epochs, and their results. How the epochs are split among calls changes no bit."""
     readings.check()
     check_order(state.epoch_us, readings.epoch_us)
-    state, results = _run(state, renumbered(state, readings))
+    readings = renumbered(state, readings)
+    state, results = _run_tied(state, readings, past or Remembered()) if state.tie else _run(state, readings)
     setup, results = watch(state.setup, results)
     return replace(state, setup=setup), results
+
+
+def _run_tied(state: ScaleState, readings: Readings, past: Past) -> tuple[ScaleState, Results]:
+    """Stop wherever the tie is to be settled, since it reads the members' levels there."""
+    blocks: list[Results] = []
+    first = 0
+    while first < len(readings) or not blocks:
+        state = settled(state, Continued(past, blocks))
+        stop = first + epochs_until_due(state, readings.epoch_us[first:])
+        part = readings if stop - first >= len(readings) else readings.take(slice(first, stop))
+        state, results = follow(state, *_run(state, part))
+        blocks.append(results)
+        first = stop
+    if len(blocks) == 1:
+        return state, results
+    rows, events = np.concatenate([block.rows for block in blocks]), (e for block in blocks for e in block.events)
+    return state, Results(state.names, blocks[0].first_sequence, np.array(readings.epoch_us), rows, tuple(events))
 
 
 def predict(state: ScaleState, epoch_us: int) -> Results:
     """The results of an epoch, not before the latest, at which no clock is read."""
     nothing = np.zeros(0, np.int64)
     epochs, reference, start = np.array([epoch_us]), np.array([NOBODY]), np.zeros(2, np.int64)
-    return _run(state, Readings(state.names, epochs, reference, start, nothing, nothing, np.zeros(0)))[1]
+    results = _run(state, Readings(state.names, epochs, reference, start, nothing, nothing, np.zeros(0)))[1]
+    if state.tie and state.tie.steered:
+        _steer(results.rows, epochs, state.tie.steered)
+    return results
 
 
 def warm_up(say: Callable[[str], None] | None = None) -> None:
@@ -109,7 +133,7 @@ def _steer(rows: Floats, epoch_us: Ints, steered: Motion) -> None:
     """The scale gains, so every clock falls behind it."""
     sums = steered.time_at_ns(epoch_us), steered.rate_at_ns_per_day(epoch_us), steered.drift_ns_per_day2
     for state, total in enumerate(sums):
-        rows[:, columns.STEER + state] = total
+        rows[:, columns.STEER + state] += total
         rows[:, columns.SCALE_WIDTH + columns.OFFSET + state :: columns.CLOCK_WIDTH] -= np.reshape(total, (-1, 1))
 
 

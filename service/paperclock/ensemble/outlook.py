@@ -12,8 +12,9 @@ from paperclock.ensemble.kernel.thresholds import LONG_ABSENCE_EPOCHS
 from paperclock.ensemble.results import ClockEstimate, Results, Status
 from paperclock.ensemble.state import ScaleState
 from paperclock.ensemble.steps import moved_by
+from paperclock.ensemble.tie.status import SourceOffset
 from paperclock.model.answers import Json, Shape, Timed
-from paperclock.model.definitions import Output
+from paperclock.model.definitions import Datasheet, Output
 from paperclock.model.epochs import DAY_US, SECOND_US, both_forms
 from paperclock.model.errors import ConflictError
 from paperclock.model.events import Event
@@ -29,10 +30,13 @@ class ClockState(ClockEstimate):
 
     type: str | None
     monitored: bool
+    source: str | None
+    adev: Datasheet | None
     output: Output | None
     out_of_tolerance: bool
     """Only an output can be out of tolerance."""
     delay_ns: float
+    delay_sigma_ns: float | None
     bipm_code: int | None
     tune: bool
     """Its levels are learnt from the readings. If not, they are the given ones."""
@@ -57,6 +61,8 @@ class ClockTime(Shape):
 class Time(Timed):
     """The scale's time is any clock's reading minus its `offset_ns`."""
 
+    source_minus_scale: SourceOffset | None
+    """Null until the scale is tied to an outside time."""
     scale_sigma_ns: float | None
     steer_ns: float
     holdover: bool
@@ -129,9 +135,17 @@ def time_between(before: Results, after: Results, events: Sequence[Event], at_us
     share = (at_us - before_us) / (after_us - before_us)
     fresh = [event for event in events if event.shows_at(after_us) and not event.shows_at(before_us)]
 
-    def moved_ns(epoch_us: int, name: str | None) -> float:
+    # The later epoch shows the automatic steer that was made just after the earlier one.
+    steered = Motion(after_us, *after.rows[0, columns.STEER : columns.STEER + 3].tolist())
+    earlier = Motion(before_us, *before.rows[-1, columns.STEER : columns.STEER + 3].tolist())
+
+    def steered_ns(epoch_us: int) -> float:
+        too_soon = [event for event in fresh if event.kind == "steer" and not event.shows_at(epoch_us)]
+        return float(steered.time_at_ns(epoch_us) - sum(event.motion.time_at_ns(epoch_us) for event in too_soon))
+
+    def moved_ns(epoch_us: int, name: str) -> float:
         own = [event for event in fresh if event.kind == "adjustment" and event.clock == name]
-        return float(moved_by(own, epoch_us)[0] - moved_by([e for e in fresh if e.kind == "steer"], epoch_us)[0])
+        return float(moved_by(own, epoch_us)[0] - (steered_ns(epoch_us) - earlier.time_at_ns(epoch_us)))
 
     later_clocks = {clock["name"]: clock for clock in later["clocks"]}
     for clock in report["clocks"]:
@@ -148,10 +162,9 @@ def time_between(before: Results, after: Results, events: Sequence[Event], at_us
         else:
             clock["offset_ns"] = None
         clock["offset_sigma_ns"] = None
-    steered = Motion(before_us, *before.rows[-1, columns.STEER : columns.STEER + 3].tolist())
     sigmas = report["scale_sigma_ns"], later["scale_sigma_ns"]
     report |= both_forms(at_us) | {
-        "steer_ns": steered.time_at_ns(at_us) - moved_ns(at_us, None),
+        "steer_ns": steered_ns(at_us),
         "scale_sigma_ns": None if None in sigmas else float(np.interp(share, (0, 1), sigmas)),
     }
     return _time(report, (at_us - before_us) / SECOND_US, False, False)
@@ -166,7 +179,7 @@ def _predicted_report(state: ScaleState, at_us: int) -> Json:
 def _time(report: Json, age_s: float, extrapolated: bool, stale: bool) -> Json:
     clocks = [ClockTime.of(clock) for clock in report["clocks"]]
     return Time.of(
-        {"counter_fault": False} | report,
+        {"counter_fault": False, "source_minus_scale": None} | report,
         age_s=age_s,
         extrapolated=extrapolated,
         stale=stale,

@@ -12,15 +12,16 @@ from paperclock.arrays import Flags, Floats
 from paperclock.ensemble.configure import fill_format_1, write_newcomer, write_settings
 from paperclock.ensemble.kernel.layout import FIRST_CLOCK, NOBODY, Filter, with_scratch
 from paperclock.ensemble.kernel.records import CLOCK, SCALE, upgraded
+from paperclock.ensemble.tie.memory import Tie, decode_tie, encode_tie, with_receivers
 from paperclock.model.cycles import Cycle
 from paperclock.model.definitions import Clock, Definition, Settings
 from paperclock.model.errors import ConflictError, NotFoundError
 from paperclock.model.fields import Model
 from paperclock.model.motion import Motion
 
-ALGORITHM_VERSION = 2
+ALGORITHM_VERSION = 3
 """Rises with any release that changes the numbers."""
-STATE_FORMAT = 2
+STATE_FORMAT = 3
 
 _HEADER = struct.Struct("<3q")
 
@@ -69,7 +70,7 @@ class Setup(Model):
     settings: Settings
     clocks: tuple[Clock, ...] = ()
     steered: Motion = Motion()
-    """The sum of the steers in force."""
+    """The sum of the steers in force, but for the automatic ones."""
     scheduled: tuple[Scheduled, ...] = ()
     """Earliest first."""
     outputs: dict[str, OutputState] = {}  # noqa: RUF012 (pydantic copies it)
@@ -110,6 +111,16 @@ class ScaleState:
     records: Any
     """The kernel's record of each clock."""
     covariance: Floats
+    tie: Tie | None = None
+    """None until the scale is told of an outside time."""
+
+    @property
+    def steered(self) -> Motion:
+        """The sum of all the steers in force."""
+        if not (self.tie and (automatic := self.tie.steered)):
+            return self.setup.steered
+        earlier, later = sorted((self.setup.steered, automatic), key=lambda motion: motion.epoch_us)
+        return earlier.plus(later)
 
     @property
     def settings(self) -> Settings:
@@ -136,7 +147,7 @@ class ScaleState:
         return with_scratch(_copy(self.scale), _copy(self.records), self.covariance.copy())
 
     def after(self, kalman: Filter, setup: Setup, epochs: int = 0) -> "ScaleState":
-        return ScaleState(setup, self.sequence + epochs, kalman.scale, kalman.clocks, kalman.covariance)
+        return ScaleState(setup, self.sequence + epochs, kalman.scale, kalman.clocks, kalman.covariance, self.tie)
 
 
 def _copy(records: Any) -> Any:
@@ -152,7 +163,7 @@ def create(definition: Definition) -> ScaleState:
         write_newcomer(record, clock)
     size = FIRST_CLOCK + 3 * len(records)
     setup = Setup(settings=definition.settings, clocks=tuple(definition.with_defaults().clocks))
-    return ScaleState(setup, 0, scale, records, np.zeros((size, size)))
+    return ScaleState(setup, 0, scale, records, np.zeros((size, size)), with_receivers(None, setup.clocks, None))
 
 
 @lru_cache(maxsize=8)
@@ -161,10 +172,10 @@ def _lower_triangle(size: int) -> Flags:
 
 
 def encode(state: ScaleState) -> bytes:
-    """A header; as JSON, the setup and the records' layout; then the records and the covariance's lower triangle."""
+    """A header; as JSON, the setup and the records' layout; the records; the covariance's lower half; the tie."""
     setup = state.setup.encoded
     triangle = state.covariance[_lower_triangle(len(state.covariance))].astype("<f8", copy=False)
-    arrays = state.scale.tobytes(), state.records.tobytes(), triangle.tobytes()
+    arrays = state.scale.tobytes(), state.records.tobytes(), triangle.tobytes(), encode_tie(state.tie)
     return b"".join((_HEADER.pack(STATE_FORMAT, state.sequence, len(setup)), setup, _LAYOUT, b"\n", *arrays))
 
 
@@ -182,14 +193,16 @@ def decode(stored: bytes) -> ScaleState:
     records = np.frombuffer(buffer, clock_type, len(setup.clocks), scale.nbytes)
     size = FIRST_CLOCK + 3 * len(records)
     covariance, lower = np.empty((size, size)), _lower_triangle(size)
-    covariance[lower] = covariance.T[lower] = np.frombuffer(buffer, "<f8", offset=scale.nbytes + records.nbytes)
+    triangle = np.frombuffer(buffer, "<f8", size * (size + 1) // 2, scale.nbytes + records.nbytes)
+    covariance[lower] = covariance.T[lower] = triangle
+    tie = decode_tie(arrays[scale.nbytes + records.nbytes + triangle.nbytes :])
     if layout != _LAYOUT:
         scale, records = upgraded(scale, SCALE), upgraded(records, CLOCK)
     if version == 1:
         untuned = (clock.model_copy(update={"tune": False}).with_defaults() for clock in setup.clocks)
         setup = setup.changed(clocks=tuple(untuned))
         fill_format_1(scale, records, setup.clocks)
-    return ScaleState(setup, sequence, scale, records, covariance)
+    return ScaleState(setup, sequence, scale, records, covariance, tie)
 
 
 def _record_type(fields: list[Any]) -> np.dtype[Any]:

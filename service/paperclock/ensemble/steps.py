@@ -61,11 +61,11 @@ def moved_by(events: Iterable[Event], epoch_us: Any) -> tuple[Any, Any]:
 
 
 class StepSum:
-    """`moved_by` for years of events: the running sum of one clock's steps, or of the scale's if `clock` is None."""
+    """`moved_by` for years of events: the running sum of one clock's steps, or the free scale's if `clock` is None."""
 
     def __init__(self, events: Iterable[Event], clock: str | None) -> None:
-        kinds = SCALE_KINDS if clock is None else (*CLOCK_KINDS, "clock_removed")
-        own = [event for event in events if event.kind in kinds and clock in (None, event.clock)]
+        kinds = *CLOCK_KINDS, "clock_removed"
+        own = [e for e in events if (e.kind in kinds and e.clock == clock if clock else e.moved_free_scale)]
         first_us, sums = [BEFORE_ALL_US], [Motion()]
         for event in sorted(own, key=lambda event: (event.epoch_us, event.just_after)):
             # A frequency step's logged size rests on few readings, and its error would bend all that follows.
@@ -83,18 +83,8 @@ class StepSum:
         return time + days * (rate + days * drift / 2), rate + days * drift
 
 
-def backdate(offset_ns: Floats, epoch_us: Ints, events: Iterable[Event], clock: str) -> None:
-    """Rewrite offsets, in place, as if the steers and the clock's adjustments of time had always been in force."""
-    for event in events:
-        before = ~event.shows_at(epoch_us)
-        if event.kind in SCALE_KINDS:
-            offset_ns[before] -= event.motion.time_at_ns(epoch_us[before])
-        elif event.kind == "adjustment" and event.clock == clock:
-            offset_ns[before] += event.motion.time_ns
-
-
 def without_steps(history: History, events: Sequence[Event]) -> History:
-    """For stability: the offsets less every logged step, with a gap at each read error.
+    """For stability: offsets against the free scale, less every logged step, with a gap at each read error.
 
     A frequency step is measured again from the record, since the error of its logged size would swamp the long taus.
     So is the change from a removed clock to the next of its name.

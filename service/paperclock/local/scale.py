@@ -14,9 +14,12 @@ from paperclock.ensemble.driver import Lookups, drive
 from paperclock.ensemble.intake.cycles import describe_open_cycle, open_since_us
 from paperclock.ensemble.intake.no_ensemble import ensemble_warnings
 from paperclock.ensemble.intake.retired import retired_warnings
-from paperclock.ensemble.results import Results
 from paperclock.ensemble.state import create
-from paperclock.ensemble.steering.calibration import Past
+from paperclock.ensemble.tie import offsets
+from paperclock.ensemble.tie.past import Remembered
+from paperclock.ensemble.tie.settling import settled
+from paperclock.ensemble.tie.sources import admit
+from paperclock.ensemble.tie.status import offset_at
 from paperclock.formats.options import ReadOptions
 from paperclock.formats.reading import Summary, read_files
 from paperclock.formats.steps import new_steps, with_steps
@@ -25,7 +28,6 @@ from paperclock.model.answers import Json
 from paperclock.model.definitions import Definition
 from paperclock.model.epochs import format_epoch, from_mjd_array, parse_epoch_or_mjd, to_mjd_array
 from paperclock.model.errors import InputError, NotFoundError
-from paperclock.model.events import Event
 from paperclock.model.fields import validate
 from paperclock.model.readings import Readings
 from paperclock.operations.write.bodies import Reading, to_readings
@@ -36,8 +38,8 @@ class Scale:
 
     def __init__(self, clocks: Iterable[Mapping[str, Any]] = (), **settings: Any) -> None:
         self._state = create(validate(Definition, {"name": "scale", **settings, "clocks": list(clocks)}))
-        self._results: list[Results] = []
-        self._events: list[Event] = []
+        self._past = Remembered()
+        self._results, self._events = self._past.results, self._past.logged
         self._past_clocks: set[str] = set()
 
     def add_reading(self, reading: Mapping[str, Any]) -> Json:
@@ -81,6 +83,26 @@ class Scale:
     def calibrate(self, **fields: Any) -> None:
         self._command(commands.Calibration, fields)
 
+    def compare(self, **fields: Any) -> list[str]:
+        """A source minus a clock, or minus the scale. A second value for one source and time revises the first."""
+        first, sent, warnings = admit(self._state, [validate(commands.Comparison, fields)])
+        self._drive([*first, *sent])
+        return warnings
+
+    def accept_jump(self, **fields: Any) -> None:
+        self._command(commands.AcceptJump, fields)
+
+    def source_minus(self, mjd: ArrayLike, clock: str | None = None, source: str | None = None) -> Json:
+        """A source minus a clock, or minus the scale, at each MJD: `offset_ns`, `sigma_ns` and `basis`, as arrays.
+
+        `calibration_ns` is the uncertainty of the link's delay, which is not in `sigma_ns`.
+        """
+        if clock is not None and clock not in self._past_clocks:
+            self._state.index_of(clock)
+        times_us = mjds_us(mjd)
+        found = offsets.source_minus(self._state, self._past, times_us, clock, source)
+        return {"clock": clock, "mjd": to_mjd_array(times_us), **found._asdict()}
+
     def clocks(self) -> list[Json]:
         return outlook.clock_states(self._state)
 
@@ -103,7 +125,8 @@ class Scale:
             raise InputError(
                 f"{at} is before the latest epoch, {format_epoch(latest_us)}: look the past up in history()"
             )
-        return outlook.time_at(self._state, at_us)
+        time = outlook.time_at(self._state, at_us)
+        return time | {"source_minus_scale": offset_at(settled(self._state, self._past), self._past, at_us)}
 
     def history(self, clock: str | None = None) -> dict[str, NDArray[Any]]:
         """Columns with a row a clock an epoch, oldest first, as `pandas.DataFrame` takes them. Unknown is NaN."""
@@ -127,26 +150,36 @@ class Scale:
 
     def _drive(self, inputs: Iterable[Readings | commands.Command]) -> list[str]:
         """All or none. Gives any warnings."""
-        lookups = Lookups(
-            lambda: self._past_clocks, lambda _: Past((results.history() for results in self._results), self._events)
-        )
-        state, steps = self._state, []
+        past, state = self._past, self._state
+        lists: list[list[Any]] = [past.results, past.logged, past.compared, past.calibrated]
+        lookups, lengths = Lookups(lambda: self._past_clocks, past), [len(each) for each in lists]
         warnings: dict[str, None] = {}
-        for given in inputs:
-            state, _, results, events = drive(state, given, lookups)
-            steps.append((results, events))
-            if isinstance(given, Readings):
-                warnings |= dict.fromkeys(retired_warnings(given, state.names))
+        try:
+            for given in inputs:
+                state, _, results, events = drive(state, given, lookups)
+                past.keep(given, results, events, state.epoch_us)
+                if isinstance(given, Readings):
+                    warnings |= dict.fromkeys(retired_warnings(given, state.names))
+        except BaseException:
+            for each, length in zip(lists, lengths, strict=True):
+                del each[length:]
+            raise
         self._past_clocks.update(self._state.names)
         self._state = state
-        for results, events in steps:
-            self._events += events
-            if results is not None:
-                self._results.append(results)
         return [*warnings, *ensemble_warnings(state)]
 
     def _command(self, model: type[commands.Command], fields: Json) -> None:
         self._drive([validate(model, fields)])
+
+
+def mjds_us(mjd: ArrayLike) -> NDArray[np.int64]:
+    try:
+        days = np.array(mjd, np.float64, ndmin=1)
+    except (TypeError, ValueError):
+        days = np.zeros((0, 0))
+    if days.ndim != 1:
+        raise InputError("the times are not numbers in one row: give an MJD, or an array of them")
+    return from_mjd_array(days)
 
 
 def table_readings(mjd: ArrayLike, reference: str, differences_ns: Mapping[str, ArrayLike]) -> Readings:

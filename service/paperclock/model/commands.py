@@ -1,6 +1,6 @@
 """What an operator can tell a scale. Each command is one entry in its journal."""
 
-from typing import Annotated, Any, Self
+from typing import Annotated, Any, Literal, Self
 
 from pydantic import Field, model_validator
 
@@ -144,6 +144,8 @@ class Comparison(Dated):
     clock: Name | None = None
     sigma_ns: Positive = 1.0
     """The comparison's statistical uncertainty."""
+    calibration_ns: Level | None = None
+    """The uncertainty of the link's delay, such as Circular T's uB. The last one given is reported."""
     rapid: Switch = False
     """A value of rapid UTC. A final value on its date, or in the four days after, supersedes it."""
     issue: Annotated[int, Field(strict=True, ge=1, le=99_999)] | None = None
@@ -154,6 +156,16 @@ class Comparison(Dated):
         if self.epoch_us is None:
             raise InputError("the comparison has no time: give epoch or mjd")
         return self
+
+
+class AcceptJump(Model):
+    """End the holdover against a source that has jumped for good."""
+
+    clock: Name | None = None
+    """The receiver. By default, all that are away."""
+    moved: Literal["receiver", "scale"] = "receiver"
+    """`receiver` takes the jump into its `delay_ns`. `scale` believes the source, and steering then goes there."""
+    reason: Text
 
 
 class AddClock(Model):
@@ -175,7 +187,16 @@ class AdjustClock(Model):
 
 
 Command = (
-    SettingsChange | AddClock | ChangeClock | RemoveClock | AdjustClock | Steer | Calibration | Comparison | Repair
+    SettingsChange
+    | AddClock
+    | ChangeClock
+    | RemoveClock
+    | AdjustClock
+    | Steer
+    | Calibration
+    | Comparison
+    | AcceptJump
+    | Repair
 )
 
 # These names are stored in journals.
@@ -188,6 +209,7 @@ _KINDS: dict[str, type[Command]] = {
     "steer": Steer,
     "calibration": Calibration,
     "comparison": Comparison,
+    "accept_jump": AcceptJump,
     "withdraw_move": WithdrawMove,
     "undo_steer": UndoSteer,
     "withdraw_comparison": WithdrawComparison,

@@ -168,6 +168,8 @@ class ClockFields(Model):
     """It is steered to follow the scale. This implies `monitored`. A change replaces all of it, and null removes it."""
     delay_ns: Number | None = None
     """The whole delay of its cable and channel, taken off its readings."""
+    delay_sigma_ns: Level | None = None
+    """For a source clock: the uncertainty of its delay, with its antenna and cable."""
     bipm_code: ClockCode | None = None
     """Its seven-digit code at the BIPM, or 0 for none. Only clocks that have one go into the clock file."""
 
@@ -326,13 +328,15 @@ class Settings(Model):
     steer_limit_ns_per_day2: Positive | None = None
     """A larger drift steer needs `force`."""
     steering_source: Name | None = None
-    """The source whose comparisons the advice follows. By default, the only one there is."""
+    """The outside time to follow. By default, the only one with comparisons, or else the only one."""
     steering_interval_days: Positive | None = None
-    """How often the advice is applied. By default, the comparisons' spacing or the time since the last steer."""
+    """How often the scale is steered. By default `auto_steer` does it daily, or at every epoch on a source clock."""
     steering_time_constant_days: Positive | None = None
-    """How fast the advice closes the gap. By default 10 days for monthly steers, and less for frequent ones."""
+    """How fast steering closes the gap. By default, from the noise of the scale and that of the source."""
     auto_steer: Switch = False
-    """Apply the advice whenever a newer comparison arrives."""
+    """Keep the scale on its source, by steering its rate."""
+    source_tolerance_ns: Positive | None = None
+    """Health warns when the scale is further from its source. By default 100, if it is steered or has comparisons."""
     bipm_lab_code: LabCode | None = None
     """The laboratory's five-digit code at the BIPM, for the clock file."""
     bipm_acronym: Annotated[str, Field(strict=True, pattern=ACRONYM)] | None = None

@@ -42,6 +42,8 @@ KINDS = {
     "frozen": Meaning("{clock}'s reading has frozen; ignored until it changes", trouble=True),
     "out_of_tolerance": Meaning("{clock} is {size} from the scale, which is past its tolerance", trouble=True),
     "in_tolerance": Meaning("{clock} is back within its tolerance, {size} from the scale"),
+    "source_away": Meaning("{clock} is {size} from the clocks' prediction, and is not followed", trouble=True),
+    "source_back": Meaning("{clock} agrees with the clocks again, and is followed"),
     "clock_added": Meaning("{clock} was added", commanded=True),
     "clock_changed": Meaning("{clock} was changed", commanded=True),
     "clock_removed": Meaning("{clock} was removed", commanded=True),
@@ -49,6 +51,7 @@ KINDS = {
     "adjustment": Meaning("{clock} was adjusted by {size}", commanded=True),
     "steer": Meaning("The scale was steered by {size}", commanded=True),
     "calibration": Meaning("A calibration of {clock} moved the scale's rate by {size}", commanded=True),
+    "jump_accepted": Meaning("It was accepted that {clock} jumped by {size}", commanded=True),
     "clock_renamed": Meaning("{clock} was renamed", commanded=True),
     "steer_withdrawn": Meaning("A steer of {size} was withdrawn", commanded=True),
     "adjustment_withdrawn": Meaning("An adjustment of {clock} by {size} was withdrawn", commanded=True),
@@ -95,7 +98,7 @@ class Event:
     just_after: bool = False
     """It began just after `epoch_us`, so that epoch's report doesn't show it."""
     setting_ns_per_day: float | None = None
-    """For an output's adjustment: its device's setting afterwards."""
+    """For an output's adjustment: its device's setting afterwards. For a calibration: the sum of the rate steers."""
     routine: bool = False
     """An ordinary change of an output's rate. Lists leave these out unless they are asked for."""
 
@@ -110,6 +113,11 @@ class Event:
         return self.epoch_us is not None and epoch_us >= self.epoch_us + self.just_after
 
     @property
+    def moved_free_scale(self) -> bool:
+        """Up to release 0.2, a calibration did, and so is not in the sum of the steers."""
+        return self.kind == "calibration" and self.setting_ns_per_day is None
+
+    @property
     def motion(self) -> Motion:
         sizes = self.size_ns, self.size_ns_per_day, self.size_ns_per_day2
         return Motion(self.epoch_us or 0, *(size or 0.0 for size in sizes))
@@ -119,7 +127,8 @@ class Event:
         parts = [(self.size_ns, "ns"), (self.size_ns_per_day, "ns/day"), (self.size_ns_per_day2, "ns/day²")]
         parts = parts[1:] if self.kind == "frequency_step" else parts
         size = " and ".join(f"{_signed(value)} {unit}" for value, unit in parts if value) or "nothing"
-        text = KINDS[self.kind].message.format(clock=self.clock, other=self.other_clock, size=size, factor=self.factor)
+        clock = self.clock or ("the scale" if self.kind == "jump_accepted" else "The source")
+        text = KINDS[self.kind].message.format(clock=clock, other=self.other_clock, size=size, factor=self.factor)
         return f"{text}: {self.reason}" if self.reason else text
 
 

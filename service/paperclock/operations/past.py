@@ -1,7 +1,6 @@
 """Look-ups in a scale's stored results, inside the caller's transaction."""
 
 import math
-from collections.abc import Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -10,10 +9,9 @@ from sqlalchemy import Connection
 from paperclock.ensemble import steps
 from paperclock.ensemble.commands.renaming import renamed_results
 from paperclock.ensemble.outlook import time_at, time_between
-from paperclock.ensemble.results import History, Results
+from paperclock.ensemble.results import Results
 from paperclock.ensemble.state import ScaleState
-from paperclock.ensemble.steering.calibration import Past
-from paperclock.model.commands import Calibration, Comparison
+from paperclock.model.commands import Comparison
 from paperclock.model.epochs import format_epoch
 from paperclock.model.errors import ConflictError, InputError, NotFoundError
 from paperclock.model.events import Event
@@ -112,19 +110,3 @@ def source_minus_scale_ns(
             "check its name, and give a time at which it was being read"
         )
     return comparison.offset_ns + offset_ns
-
-
-def past_for(connection: Connection, head: Head, calibration: Calibration) -> Past:
-    """What a calibration needs to know, as it was when the scale stood at `head`."""
-    kinds = "steer", "adjustment", "calibration"
-    moves = events.Filter(kinds, from_us=calibration.start_us, through_number=head.event_count)
-    return Past(_history_for(connection, head, calibration), _with_removals(connection, head.id, moves))
-
-
-def _history_for(connection: Connection, head: Head, calibration: Calibration) -> Iterator[History]:
-    if span := results.span(connection, head.id, calibration.start_us, calibration.end_us):
-        step, last = chunk_epochs(len(results.names_ever(connection, head.id))), min(span[1].sequence, head.sequence)
-        for first in range(span[0].sequence, last + 1, step):
-            for block in results.between(connection, head.id, first, min(first + step - 1, last)):
-                if calibration.clock in block.names:
-                    yield block.history([calibration.clock])

@@ -12,16 +12,15 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
-from paperclock.ensemble.commands.renaming import Names, renamed, renamed_event
+from paperclock.ensemble.commands.renaming import Names, renamed
 from paperclock.ensemble.driver import Lookups, Step, drive
 from paperclock.ensemble.state import ScaleState, create, decode
-from paperclock.ensemble.steering.calibration import Past
-from paperclock.model.commands import Calibration
 from paperclock.model.definitions import Definition
 from paperclock.model.errors import ConflictError
 from paperclock.model.readings import Readings, concatenate
 from paperclock.model.repairs import RenameClock
-from paperclock.operations.past import chunk_epochs, clocks_ever, past_for
+from paperclock.operations.past import chunk_epochs, clocks_ever
+from paperclock.operations.stored_past import StoredPast
 from paperclock.store import events, journal, results, snapshots
 from paperclock.store.repairs import names
 from paperclock.store.scales import Head
@@ -166,13 +165,8 @@ def _under_present_names(item: JournalItem, present: Names) -> JournalItem:
 def lookups_then(connection: Connection, head: Head, present: Names) -> Lookups:
     """For replaying an entry from a time when some clocks had other names than those in `present`."""
     then = {now: name for name, now in present.items()}
-
-    def past_then(calibration: Calibration) -> Past:
-        past = past_for(connection, head, renamed(calibration, present))
-        history = (replace(block, names=(calibration.clock,)) for block in past.history)
-        return Past(history, [renamed_event(event, then) for event in past.events])
-
-    return Lookups(lambda: [then.get(name, name) for name in clocks_ever(connection, head.id)], past_then)
+    past = StoredPast(connection, head, present)
+    return Lookups(lambda: [then.get(name, name) for name in clocks_ever(connection, head.id)], past)
 
 
 def journal_items(read: Reader, scale_id: int, first: int, last: int) -> Iterator[JournalItem]:

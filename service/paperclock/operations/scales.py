@@ -7,12 +7,15 @@ from paperclock.ensemble.intake.cycles import OpenCycle, describe_open_cycle, op
 from paperclock.ensemble.intake.no_ensemble import why_no_ensemble
 from paperclock.ensemble.outlook import clock_states, seconds_ahead, stale_after_s
 from paperclock.ensemble.state import ScaleState
+from paperclock.ensemble.tie.settling import settled
+from paperclock.ensemble.tie.status import offset_at
 from paperclock.model.answers import Json, Shape
 from paperclock.model.definitions import Clock, Definition, FaultPolicy, Method, ProcessNoise, Settings
 from paperclock.model.epochs import SECOND_US, both_forms, format_epoch
 from paperclock.model.errors import NotFoundError
 from paperclock.operations.past import reports_between, time_of
 from paperclock.operations.service import Service
+from paperclock.operations.stored_past import StoredPast
 from paperclock.operations.transaction import fingerprint, insert_scale
 from paperclock.store import idempotency, scales
 from paperclock.store.database.connection import exclude_other_writers
@@ -154,6 +157,8 @@ def get_time(service: Service, scale: str, at_us: int | None = None, clock: str 
         now_us, state = service.now_us(), service.state_of(connection, head)
         at_us = max(now_us, head.epoch_us or 0) if at_us is None else at_us
         time: Json = time_of(connection, head, state, at_us) | {"ahead_s": seconds_ahead(state, now_us)}
+        past = StoredPast(connection, head)
+        time["source_minus_scale"] = offset_at(settled(state, past), past, at_us)
     if clock is not None:
         time["clocks"] = [row for row in time["clocks"] if row["name"] == clock]
         if not time["clocks"]:

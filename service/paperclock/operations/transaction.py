@@ -21,9 +21,10 @@ from paperclock.model.events import Event
 from paperclock.model.fields import Dated
 from paperclock.model.readings import Readings
 from paperclock.model.repairs import Repair
-from paperclock.operations.past import clocks_ever, past_for, source_minus_scale_ns
+from paperclock.operations.past import clocks_ever, source_minus_scale_ns
 from paperclock.operations.repairs.marks import mark_earlier_rows
 from paperclock.operations.service import Committed, Service
+from paperclock.operations.stored_past import StoredPast
 from paperclock.store import comparisons, events, idempotency, journal, outlines, results, scales, snapshots
 from paperclock.store.audit import digests
 from paperclock.store.database.connection import exclude_other_writers
@@ -52,7 +53,7 @@ class Editor:
     @property
     def lookups(self) -> Lookups:
         connection, head = self.connection, self.head
-        return Lookups(partial(clocks_ever, connection, head.id), partial(past_for, connection, head))
+        return Lookups(partial(clocks_ever, connection, head.id), StoredPast(connection, head))
 
     def add(self, given: Readings | Command, *, accepted: bool = False) -> Step:
         """Apply and store a command, or checked readings of new epochs that are few enough to hold in memory."""

@@ -1,19 +1,17 @@
 """Comparisons with an outside time. A revision supersedes the version before it, and both are kept."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass, fields
 from typing import NamedTuple
 
 from sqlalchemy import ColumnElement, Connection, and_, exists, func, insert, or_, select, tuple_, update
 
+from paperclock.ensemble.tie.past import FINAL_COVERS_US, Compared
 from paperclock.model.commands import Comparison
-from paperclock.model.epochs import DAY_US
 from paperclock.model.errors import InputError
 from paperclock.store.database.connection import AnySelect
 from paperclock.store.database.tables import comparisons, journal
 from paperclock.store.parts import owner_of_entry
-
-# Circular T has a value every five days. Each replaces the rapid values of its own date and the four days before.
-_FINAL_COVERS_US = 9 * DAY_US // 2
 
 
 @dataclass(frozen=True)
@@ -54,7 +52,7 @@ def append(
     if earlier and not outdated:
         connection.execute(own.filter_by(epoch_us=at_us).values(superseded=True))
     if not comparison.rapid:
-        covered = comparisons.c.epoch_us.between(at_us - _FINAL_COVERS_US, at_us)
+        covered = comparisons.c.epoch_us.between(at_us - FINAL_COVERS_US, at_us)
         connection.execute(own.where(comparisons.c.rapid, covered).values(superseded=True))
     sent = comparison.model_dump(include={"clock", "offset_ns", "sigma_ns", "rapid", "issue"})
     row = {"entry": entry, "version": earlier + 1, "source_minus_scale_ns": source_minus_scale_ns}
@@ -65,11 +63,12 @@ def withdraw(connection: Connection, scale_id: int, version: Version, entry: int
     """As if it had never been sent: what it superseded stands again."""
     own = update(comparisons).filter_by(scale_id=scale_id, source=version.source)
     connection.execute(own.filter_by(entry=version.entry).values(withdrawn_by=entry))
-    refresh_superseded(connection, scale_id)
+    near = comparisons.c.epoch_us.between(version.epoch_us - FINAL_COVERS_US, version.epoch_us)
+    refresh_superseded(connection, scale_id, comparisons.c.source == version.source, near)
 
 
-def refresh_superseded(connection: Connection, scale_id: int) -> None:
-    wrong = comparisons.c.scale_id == scale_id, comparisons.c.superseded != is_superseded()
+def refresh_superseded(connection: Connection, scale_id: int, *only: ColumnElement[bool]) -> None:
+    wrong = comparisons.c.scale_id == scale_id, *only, comparisons.c.superseded != is_superseded()
     connection.execute(update(comparisons).where(*wrong).values(superseded=~comparisons.c.superseded))
 
 
@@ -78,7 +77,7 @@ def is_superseded() -> ColumnElement[bool]:
     this, other = comparisons.c, comparisons.alias().c
     rival = other.scale_id == this.scale_id, other.source == this.source, other.withdrawn_by.is_(None)
     revision = other.epoch_us == this.epoch_us, other.entry > this.entry, other.rapid == this.rapid
-    final = ~other.rapid, other.epoch_us.between(this.epoch_us, this.epoch_us + _FINAL_COVERS_US)
+    final = ~other.rapid, other.epoch_us.between(this.epoch_us, this.epoch_us + FINAL_COVERS_US)
     revised, replaced = (exists().where(*rival, *terms).correlate(comparisons) for terms in (revision, final))
     return or_(this.withdrawn_by.is_not(None), revised, and_(this.rapid, replaced))
 
@@ -90,7 +89,7 @@ def rename_clock(connection: Connection, scale_id: int, old: str, new: str) -> N
 def has_final(connection: Connection, scale_id: int, source: str, at_us: int) -> bool:
     """Whether a final value stands in place of a rapid one at this epoch."""
     query = select(comparisons.c.entry).filter_by(scale_id=scale_id, source=source, rapid=False, superseded=False)
-    covering = comparisons.c.epoch_us.between(at_us, at_us + _FINAL_COVERS_US)
+    covering = comparisons.c.epoch_us.between(at_us, at_us + FINAL_COVERS_US)
     return connection.execute(query.where(covering).limit(1)).first() is not None
 
 
@@ -105,14 +104,43 @@ def find(connection: Connection, scale_id: int, entry: int) -> Version | None:
     return None if row is None else Version(*row)
 
 
-def sources(connection: Connection, scale_id: int) -> list[str]:
-    query = select(comparisons.c.source).filter_by(scale_id=scale_id, withdrawn_by=None)
-    return sorted(connection.scalars(query.distinct()))
+def _sent_by(scale_id: int, entry: int) -> tuple[ColumnElement[bool], ...]:
+    """The versions that had been sent, and not withdrawn, by that journal entry."""
+    own = comparisons.c
+    return own.scale_id == scale_id, own.entry <= entry, or_(own.withdrawn_by.is_(None), own.withdrawn_by > entry)
 
 
-def newest_us(connection: Connection, scale_id: int, source: str) -> int | None:
-    wanted = comparisons.c.scale_id == scale_id, comparisons.c.source == source, comparisons.c.withdrawn_by.is_(None)
-    return connection.execute(select(func.max(comparisons.c.epoch_us)).where(*wanted)).scalar()
+def _sources(connection: Connection, scale_id: int) -> Iterator[str]:
+    """By hops through the index, which begins with the source; so the cost doesn't grow with the record."""
+    own, source = select(func.min(comparisons.c.source)).filter_by(scale_id=scale_id), None
+    while (
+        source := connection.scalar(own if source is None else own.where(comparisons.c.source > source))
+    ) is not None:
+        yield source
+
+
+def as_sent(connection: Connection, scale_id: int, entry: int, from_us: int, to_us: int) -> list[Compared]:
+    query = select(comparisons.c.entry, *(comparisons.c[name] for name in Compared._fields))
+    query = query.where(*_sent_by(scale_id, entry), comparisons.c.epoch_us.between(from_us, to_us))
+    rows = connection.execute(query.where(comparisons.c.source.in_(list(_sources(connection, scale_id)))))
+    return [Compared(*row[1:]) for row in sorted(rows)]
+
+
+def newest_us(connection: Connection, scale_id: int, entry: int) -> dict[str, int]:
+    return _first_of_each(connection, scale_id, entry, comparisons.c.epoch_us.desc())
+
+
+def next_us(connection: Connection, scale_id: int, entry: int, after_us: int) -> int | None:
+    found = _first_of_each(connection, scale_id, entry, comparisons.c.epoch_us, comparisons.c.epoch_us > after_us)
+    return min(found.values(), default=None)
+
+
+def _first_of_each(
+    connection: Connection, scale_id: int, entry: int, order: ColumnElement[int], *terms: ColumnElement[bool]
+) -> dict[str, int]:
+    query = select(comparisons.c.epoch_us).where(*_sent_by(scale_id, entry), *terms).order_by(order).limit(1)
+    found = {source: connection.scalar(query.filter_by(source=source)) for source in _sources(connection, scale_id)}
+    return {source: at_us for source, at_us in found.items() if at_us is not None}
 
 
 def page(

@@ -19,23 +19,28 @@ _FILE_BODY = {
 }
 
 
+class FileChoices(Choices):
+    dry_run: bool = False
+    """Only say what would change."""
+
+
 @router.post(
     "/comparisons/file",
     status_code=201,
     response_model=AcceptedComparisons,
-    responses={200: {"model": AcceptedComparisons, "description": "No value was new."}},
+    responses={200: {"model": AcceptedComparisons, "description": "No value was new, or it was a dry run."}},
     openapi_extra={"requestBody": _FILE_BODY},
 )
-async def add_comparison_file(request: Request, scale: ScaleName, choices: Annotated[Choices, Query()]) -> Response:
+async def add_comparison_file(request: Request, scale: ScaleName, choices: Annotated[FileChoices, Query()]) -> Response:
     """Record Circular T, rapid UTC, the JSON of the BIPM's web service or CGGTTS, all or none. A retry is safe."""
     result = await write(request, _add_body, scale, await request.body(), choices, actor_of(request))
-    return answer(result, 201 if result["accepted"] else 200)
+    return answer(result, 201 if result["accepted"] and not choices.dry_run else 200)
 
 
-def _add_body(service: Service, scale: str, body: bytes, choices: Choices, actor: str | None) -> dict[str, Any]:
+def _add_body(service: Service, scale: str, body: bytes, choices: FileChoices, actor: str | None) -> dict[str, Any]:
     with body_file() as path:
         path.write_bytes(body)
-        return add_file(service, scale, path, choices, actor)
+        return add_file(service, scale, path, choices, actor, choices.dry_run)
 
 
 @router.get("/clock-file", response_model=clock_file.ClockFile)

@@ -7,12 +7,12 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
-from paperclock.cli.operate.steering import event_sentence
+from paperclock.cli.operate.source import offset_sentence
 from paperclock.cli.support.output import opened
 from paperclock.cli.support.printing import cell, print_json
 from paperclock.cli.support.terminal import note, warn
 from paperclock.model.errors import InputError, PaperclockError, UnavailableError
-from paperclock.model.wording import counted
+from paperclock.model.wording import counted, listing
 
 if TYPE_CHECKING:
     from paperclock.client import Client
@@ -113,10 +113,18 @@ def record_each(
             warn(_about(name, warning))
         if not as_json:
             print(cell(f"{name}: {_outcome(result)}"), flush=True)
-            if result["steer"]:
-                print(cell(event_sentence(result["steer"])))
+            print_change(result)
     if as_json:
         print_json(results[0] if len(results) == 1 else results)
+
+
+def print_change(result: dict[str, Any]) -> None:
+    """What a dry run shows of the estimate."""
+    if result.get("dry_run"):
+        for when, words in (("before", "Now"), ("after", "Then")):
+            if result[when]:
+                print(f"{words}, {offset_sentence(result[when])}")
+        note("This was a dry run: nothing was changed.")
 
 
 def _about(name: str, message: str) -> str:
@@ -134,6 +142,8 @@ def _outcome(result: dict[str, Any]) -> str:
         parts[0] += f" (MJD {rows[0]['mjd']:.7g} to {rows[-1]['mjd']:.7g})"
     if result["revised"]:
         parts.append(f"{result['revised']:,} of them as revisions")
+    if moved := result.get("moved_from"):
+        parts[-1] += f" of values against {listing([clock or 'the scale' for clock in moved])}"
     parts.append(f"{result['duplicates']:,} already known")
     if result["outdated"]:
         parts.append(f"{result['outdated']:,} left out for final or later values")

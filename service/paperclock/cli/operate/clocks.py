@@ -51,6 +51,9 @@ Output = Annotated[
     typer.Option(metavar="FIELDS", help="Make it a steered output, as in tolerance_ns=5,interval_s=600; or none."),
 ]
 Delay = Annotated[float | None, typer.Option(metavar="NS", help="The whole delay of its cable and channel.")]
+DelaySigma = Annotated[
+    float | None, typer.Option(metavar="NS", help="For a source clock: the uncertainty of its whole delay.")
+]
 BipmCode = Annotated[int | None, typer.Option(metavar="CODE", help="Its code in the BIPM's clock file; 0 for none.")]
 
 _COLUMNS = {
@@ -116,7 +119,7 @@ def levels(client: "Client", scale: Scale = "") -> None:
 
 
 def _as_configured(clock: dict[str, Any]) -> dict[str, Any]:
-    kept = ("name", "type", "monitored", "source", "output", "delay_ns", "bipm_code")
+    kept = ("name", "type", "monitored", "source", "output", "delay_ns", "delay_sigma_ns", "bipm_code")
     noise = {level: float(f"{clock[level] * clock['noise_factor']:.4g}") for level in _LEVELS}
     role = {"monitored": clock["monitored"]} if clock["type"] == "gpsdo" else {}
     return {field: clock[field] for field in kept if clock.get(field)} | role | {"noise": noise}
@@ -143,6 +146,7 @@ def add(
     monitored: Monitored = None,
     output: Output = None,
     delay_ns: Delay = None,
+    delay_sigma_ns: DelaySigma = None,
     bipm_code: BipmCode = None,
     scale: Scale = "",
     as_json: AsJson = False,
@@ -150,7 +154,9 @@ def add(
     """Add a clock. It needs only a name, and then learns its noise levels. The scale does not move."""
     noise = _noise(white_pm_ns, white_fm_ns, walk_fm_ns_per_day, walk_drift_ns_per_day2)
     fields = given(type=clock_type, noise=noise, monitored=monitored, delay_ns=delay_ns, bipm_code=bipm_code)
-    added = client.add_clock(scale, clock, **fields, **given(tune=tune), **_clearable(output, adev, source))
+    added = client.add_clock(
+        scale, clock, **fields, **given(tune=tune, delay_sigma_ns=delay_sigma_ns), **_clearable(output, adev, source)
+    )
     weight = "never has weight" if added["monitored"] else "has no weight until its offset and rate are learnt"
     print_result(added, as_json, f"Added {clock} to scale {scale}. It {weight}.")
 
@@ -173,6 +179,7 @@ def change(
     monitored: Monitored = None,
     output: Output = None,
     delay_ns: Delay = None,
+    delay_sigma_ns: DelaySigma = None,
     bipm_code: BipmCode = None,
     at: Annotated[str | None, typer.Option(metavar="TIME", help="For --delay-ns alone: a later time.")] = None,
     scale: Scale = "",
@@ -186,6 +193,7 @@ def change(
         tune=tune,
         monitored=monitored,
         delay_ns=delay_ns,
+        delay_sigma_ns=delay_sigma_ns,
         bipm_code=bipm_code,
     )
     fields |= _clearable(output, adev, source)

@@ -12,9 +12,12 @@ from paperclock.cli.support.printing import AsJson, cell, filled, print_json, pr
 from paperclock.cli.support.remote import TIME_FORMS, From, Scale, To, as_epoch, given, remote
 from paperclock.cli.support.terminal import note, warn
 from paperclock.model.errors import InputError
+from paperclock.model.wording import counted
 
 if TYPE_CHECKING:
     from paperclock.client import Client
+
+DryRun = Annotated[bool, typer.Option("--dry-run", help="Only say what would change.")]
 
 _ROUNDING_NS_PER_DAY = 1e-9
 _STEP_ADVICE = (
@@ -60,16 +63,23 @@ def compare(
         float | None,
         typer.Option(metavar="NS", help="Its statistical uncertainty. By default 1, or what the file says."),
     ] = None,
+    calibration_ns: Annotated[
+        float | None, typer.Option(metavar="NS", help="The uncertainty of the link's delay. By default the file's uB.")
+    ] = None,
     files: bipm.Files = None,
     lab: bipm.Lab = None,
     signal: bipm.Signal = None,
     min_elevation_deg: bipm.MinElevation = None,
+    ionosphere: Annotated[
+        str | None, typer.Option(metavar="KIND", help="For CGGTTS: modelled (the default) or measured.")
+    ] = None,
     daily: bipm.Daily = False,
     skip_bad_rows: bipm.SkipBadRows = False,
     fetch: bipm.Fetch = False,
     rapid: bipm.Rapid = False,
     days: bipm.Days = None,
     bipm_url: bipm.WebService = bipm.WEB_SERVICE,
+    dry_run: DryRun = False,
     scale: Scale = "",
     as_json: AsJson = False,
 ) -> None:
@@ -78,7 +88,7 @@ def compare(
     Give one value with --at and --offset-ns, or many with --file or --fetch, which are safe to run again.
     """
     of_files = given(lab=lab, signal=signal, min_elevation_deg=min_elevation_deg, daily=daily or None)
-    of_files |= given(skip_bad_rows=skip_bad_rows or None)
+    of_files |= given(skip_bad_rows=skip_bad_rows or None, ionosphere=ionosphere, dry_run=dry_run or None)
     if (at is None) != (offset_ns is None) or [at is not None, bool(files), fetch].count(True) != 1:
         raise InputError("give either --at with --offset-ns, or --file, or --fetch")
     if (days and not fetch) or (rapid and files):
@@ -87,20 +97,21 @@ def compare(
         if fetch:
             of_files["lab"] = lab = bipm.laboratory(client, scale, lab, clock)
         contents = bipm.read_each(files) if files else bipm.fetch_each(bipm_url, lab or "", days, rapid)
-        options = of_files | given(source=source, clock=clock, sigma_ns=sigma_ns)
+        options = of_files | given(source=source, clock=clock, sigma_ns=sigma_ns, calibration_ns=calibration_ns)
         return bipm.record_each(client, scale, contents, options, as_json)
     if of_files:
-        raise InputError("--lab, --signal, --min-elevation, --daily and --skip-bad-rows are for files: leave them out")
+        raise InputError(
+            "--lab, --signal, --min-elevation, --ionosphere, --daily, --skip-bad-rows and --dry-run are for files: "
+            "leave them out"
+        )
     source = source or "UTC"
     fields = given(
         source=source, epoch=as_epoch(at), offset_ns=offset_ns, clock=clock, sigma_ns=sigma_ns, rapid=rapid or None
     )
-    kept = client.compare(scale, **fields)
+    kept = client.compare(scale, **fields, **given(calibration_ns=calibration_ns))
     source, value_ns = kept["source"], kept["source_minus_scale_ns"]
     value = "known once readings reach that time" if value_ns is None else f"{value_ns:+z.3f} ns"
     print_result(kept, as_json, f"{source} minus scale at {kept['epoch']} is {value} (version {kept['version']}).")
-    if kept["steer"] and not as_json:
-        print(cell(event_sentence(kept["steer"])))
     for warning in kept.get("warnings", ()):
         warn(warning)
 
@@ -119,6 +130,32 @@ def comparisons(
     """List every version of every comparison."""
     rows = client.comparisons(scale, source=source, start=start, end=end)
     print_rows(rows, as_json, _COLUMNS, "There are no comparisons.")
+
+
+@remote
+def withdraw_comparisons(
+    client: "Client",
+    source: Annotated[str | None, typer.Option(metavar="NAME", help="Those with this source.")] = None,
+    clock: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Those against this clock; '' for those against the scale.")
+    ] = None,
+    start: From = None,
+    end: To = None,
+    dry_run: DryRun = False,
+    scale: Scale = "",
+    as_json: AsJson = False,
+) -> None:
+    """Withdraw every comparison that matches, such as those that were entered against the wrong clock."""
+    fields = given(source=source, clock=clock, start=as_epoch(start), end=as_epoch(end))
+    if not fields:
+        raise InputError("say which comparisons to withdraw: give --source, --clock, --from or --to")
+    done = client.withdraw_comparisons(scale, **fields, dry_run=dry_run)
+    first, last = (done["comparisons"][at]["mjd"] for at in (0, -1))
+    print_result(
+        done, as_json, f"{counted(done['withdrawn'], 'comparison')} withdrawn (MJD {first:.7g} to {last:.7g})."
+    )
+    if not as_json:
+        bipm.print_change(done)
 
 
 @remote

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from paperclock.cli.operate.bipm import export_clock_file
+from paperclock.cli.operate.source import offset_sentence
 from paperclock.cli.support.help import ListCommand
 from paperclock.cli.support.output import opened
 from paperclock.cli.support.printing import AsJson, print_json, print_rows, print_table
@@ -43,11 +44,15 @@ def time(
     scale: Scale = "",
     as_json: AsJson = False,
 ) -> None:
-    """Show each clock minus the scale. The scale's time is any clock's reading minus its offset."""
+    """Show the source and each clock against the scale. The scale's time is a clock's reading minus its offset."""
     found = client.time(scale, at, clock)
     if as_json:
         return print_json(found)
-    sigma = "" if found["scale_sigma_ns"] is None else f", ± {found['scale_sigma_ns']:.3f} ns against ideal time"
+    if tied := found.get("source_minus_scale"):
+        print(offset_sentence(tied))
+    sigma = (
+        "" if tied or found["scale_sigma_ns"] is None else f", ± {found['scale_sigma_ns']:.3f} ns against ideal time"
+    )
     print(f"Scale {scale} at {found['epoch']} (MJD {found['mjd']:.6f}){sigma}")
     print_table(found["clocks"], _TIME)
     if found["stale"]:
@@ -95,6 +100,15 @@ def export(
     out: Annotated[
         Path | None, typer.Option(metavar="FILE", help="Write to this file, and not to standard output.")
     ] = None,
+    against: Annotated[
+        str | None, typer.Option(metavar="NAME", help="Write this source, or this other clock, minus one --clock.")
+    ] = None,
+    spacing_s: Annotated[
+        float | None, typer.Option(metavar="SECONDS", help="With --against: by default an hour, or the cadence.")
+    ] = None,
+    header: Annotated[
+        str | None, typer.Option(metavar="TEXT", help="With --against, for tempo2: such as 'UTC(site) UTC(GPS)'.")
+    ] = None,
     daily: Annotated[bool, typer.Option("--daily", help="For bipm: every day, not only the standard dates.")] = False,
     max_gap_hours: Annotated[
         float | None, typer.Option(metavar="HOURS", help="For bipm: the longest gap to interpolate across.")
@@ -103,8 +117,22 @@ def export(
 ) -> None:
     """Write the scale's history: each clock minus the scale at every epoch.
 
+    --against GPS writes GPS minus --clock, or minus the scale, as csv with sigma and basis or as tempo2.
+
     --format bipm writes the BIPM's clock file instead: UTC(k) minus each clock, at 0 h UTC. --clock names UTC(k).
     """
+    if against is not None:
+        if format not in ("csv", "tempo2") or without or daily or max_gap_hours is not None or len(clocks or ()) > 1:
+            raise InputError(
+                "--against writes csv or tempo2, for at most one --clock, and can't use --without, --daily or "
+                "--max-gap-hours"
+            )
+        query = {"source": against, "clock": clocks[0] if clocks else None, "spacing_s": spacing_s, "header": header}
+        pieces = client.export_source_minus(scale, format, start=start, end=end, **query)
+        with opened(out) as file:
+            return file.writelines(pieces)
+    if spacing_s is not None or header is not None:
+        raise InputError("--spacing-s and --header are for --against: add that, or leave them out")
     if format == "bipm":
         if not (start and end) or without or len(clocks or ()) > 1:
             raise InputError("--format bipm needs --from and --to, takes at most one --clock, and can't use --without")

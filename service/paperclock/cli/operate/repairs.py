@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from paperclock.cli.operate.comparisons import withdraw_comparisons
 from paperclock.cli.operate.steering import event_sentence, send_once
 from paperclock.cli.support.printing import AsJson, cell, print_json, print_result
 from paperclock.cli.support.remote import TIME_FORMS, ClockName, Scale, as_epoch, given, remote
@@ -28,6 +29,7 @@ def register(app: typer.Typer) -> None:
     withdraw = typer.Typer(help="Withdraw a comparison, or a future steer or adjustment.", no_args_is_help=True)
     for command in (steer, adjustment, comparison):
         withdraw.command()(command)
+    withdraw.command("comparisons")(withdraw_comparisons)
     app.add_typer(withdraw, name="withdraw")
 
 

@@ -4,6 +4,7 @@ from typing import Annotated
 
 import typer
 
+from paperclock.cli.operate.source import offset_sentence
 from paperclock.cli.support.connection import DEFAULT_URL, Key, Url
 from paperclock.cli.support.printing import AsJson, cell, print_json
 from paperclock.cli.support.terminal import note
@@ -47,7 +48,8 @@ def status(
         print_json(healths)
     else:
         for health in healths:
-            print(cell("{scale} [{status}]: {message}".format(**health)))
+            tied = f"{offset_sentence(found)}; " if (found := health.get("source_minus_scale")) else ""
+            print(cell(f"{health['scale']} [{health['status']}]: {tied}{health['message']}"))
     raise typer.Exit(_EXIT_CODES[healths[0]["status"]])
 
 

@@ -40,6 +40,7 @@ const SETTINGS = {
     text("steering_source", "Outside time to follow", "automatic"),
     number("steering_interval_days", "Days between steers", "automatic"),
     number("steering_time_constant_days", "Time constant of the advice (days)", "automatic"),
+    number("source_tolerance_ns", "Tolerance against the outside time (ns)", "100"),
     { name: "auto_steer", label: "Follow the advice at each new comparison", kind: "tick" },
   ],
   BIPM: [number("bipm_lab_code", "Laboratory's code", "none"), text("bipm_acronym", "The k of UTC(k)", "none")],

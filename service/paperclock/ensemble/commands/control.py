@@ -8,13 +8,16 @@ from paperclock.ensemble.commands.renaming import rename
 from paperclock.ensemble.configure import write_settings
 from paperclock.ensemble.outputs.settings import adjust
 from paperclock.ensemble.state import ScaleState, Scheduled
-from paperclock.ensemble.steering.calibration import Past, calibrate
 from paperclock.ensemble.steering.schedule import carry_out
 from paperclock.ensemble.steering.withdrawal import opposite, withdraw
+from paperclock.ensemble.tie import commands as tie
+from paperclock.ensemble.tie.past import Past, Remembered
+from paperclock.ensemble.tie.settling import settled
+from paperclock.ensemble.tie.sources import in_line
 from paperclock.model import commands, repairs
 from paperclock.model.commands import Command, Move, Steer
 from paperclock.model.definitions import Settings
-from paperclock.model.epochs import format_epoch
+from paperclock.model.epochs import format_epoch, parse_epoch
 from paperclock.model.errors import ConflictError
 from paperclock.model.events import Event, Kind
 from paperclock.model.fields import validate
@@ -26,10 +29,14 @@ MOST_SCHEDULED = 1000
 def apply(
     state: ScaleState, command: Command, past: Past | None = None, *, accepted: bool = False
 ) -> tuple[ScaleState, list[Event]]:
-    """The state after a command, and the events that tell of it. Only a calibration needs `past`."""
+    """The state after a command, and the events that tell of it. Only what concerns the tie needs `past`."""
     if not accepted:
         judge(state, command)
+    state, events = _apply(state, command, past or Remembered(), accepted)
+    return in_line(state), events
 
+
+def _apply(state: ScaleState, command: Command, past: Past, accepted: bool) -> tuple[ScaleState, list[Event]]:
     def event(kind: Kind, clock: str | None = None, **fields: Any) -> list[Event]:
         return [Event(kind, state.sequence, state.epoch_us, clock, just_after=True, **fields)]
 
@@ -57,21 +64,44 @@ def apply(
         case commands.Calibration():
             # Only its computation shows whether it is wild, so it is judged there.
             measured = command.model_copy(update={"force": command.force or accepted})
-            changed, gained_ns_per_day, sigma_ns_per_day = calibrate(state, measured, past or Past((), ()))
+            changed, gained_ns_per_day, sigma_ns_per_day = tie.calibrate(state, past, measured)
+            steer = Motion(state.epoch_us or 0, 0.0, gained_ns_per_day)
+            changed = _schedule(changed, Scheduled(motion=steer), waits=False)
             sizes = {"size_ns_per_day": gained_ns_per_day, "sigma_ns_per_day": sigma_ns_per_day}
+            sizes["setting_ns_per_day"] = changed.steered.rate_at_ns_per_day(steer.epoch_us)
             return changed, event("calibration", command.clock, reason=command.reason, **sizes)
         case commands.Comparison():
-            return state, []
+            if not accepted:
+                tie.check_comparison(state, past, command)
+            return tie.note_comparison(state, command), []
+        case commands.AcceptJump():
+            changed, jumps = _accept_jump(settled(state, past), command)
+            told = (event("jump_accepted", clock, size_ns=ns, reason=command.reason) for clock, ns in jumps)
+            return changed, [each for one in told for each in one]
         case repairs.WithdrawMove(move=move):
             return withdraw(state, move)
         case repairs.UndoSteer():
             return apply(state, opposite(state, command), accepted=accepted)
         case repairs.WithdrawComparison():
-            return state, event("comparison_withdrawn", reason=f"{command.source} at {command.epoch}")
+            changed = tie.note_withdrawal(state, parse_epoch(command.epoch))
+            return changed, event("comparison_withdrawn", reason=f"{command.source} at {command.epoch}")
         case repairs.RenameClock():
             return rename(state, command)
         case repairs.Note():
             return state, event(command.kind, reason=command.reason)
+
+
+def _accept_jump(state: ScaleState, accept: commands.AcceptJump) -> tuple[ScaleState, list[tuple[str | None, float]]]:
+    """Also gives each receiver whose delay was changed, or None for the scale, and how far it had jumped."""
+    jumps = tie.jumps_to_accept(state, accept)
+    if accept.moved == "scale":
+        return tie.believe_source(state), [(None, -jumps[0][1])]
+    jumps = [(clock, ns) for clock, ns in jumps if clock]
+    for clock, ns in jumps:
+        # A longer delay makes a clock look behind.
+        delay_ns = state.clocks[state.index_of(clock or "")].delay_ns - ns
+        state = _schedule(state, Scheduled(motion=Motion(), clock=clock, delay_ns=delay_ns), waits=False)
+    return state, jumps
 
 
 def _waits(state: ScaleState, epoch_us: int | None) -> bool:

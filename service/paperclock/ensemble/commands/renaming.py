@@ -45,7 +45,8 @@ def renamed_state(state: ScaleState, names: Names) -> ScaleState:
         outputs={names.get(name, name): output for name, output in setup.outputs.items()},
         cycle=setup.cycle and _renamed_cycle(setup.cycle, names),
     )
-    return replace(state, setup=setup)
+    channels = state.tie and tuple(_renamed(each, "clock", names) for each in state.tie.notes.channels)
+    return replace(state, setup=setup, tie=state.tie and state.tie.noting(channels=channels))
 
 
 def _renamed_cycle(cycle: Cycle, names: Names) -> Cycle:

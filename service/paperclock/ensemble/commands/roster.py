@@ -39,7 +39,7 @@ def remove(state: ScaleState, name: str) -> ScaleState:
         scheduled=tuple(item for item in state.setup.scheduled if item.clock != name),
     )
     covariance = kalman.covariance[np.ix_(kept, kept)]
-    return ScaleState(setup, state.sequence, kalman.scale, np.delete(kalman.clocks, index), covariance)
+    return ScaleState(setup, state.sequence, kalman.scale, np.delete(kalman.clocks, index), covariance, state.tie)
 
 
 def change(state: ScaleState, name: str, wanted: ClockChange) -> ScaleState:

@@ -4,7 +4,7 @@ from dataclasses import replace
 
 from paperclock.ensemble.state import ScaleState
 from paperclock.model.answers import Json, Shape
-from paperclock.model.commands import AdjustClock, ChangeClock, Command, RemoveClock, SettingsChange
+from paperclock.model.commands import AcceptJump, AdjustClock, ChangeClock, Command, RemoveClock, SettingsChange
 from paperclock.model.cycles import gather, open_epoch, unread
 from paperclock.model.epochs import both_forms
 from paperclock.model.readings import Readings
@@ -64,7 +64,7 @@ def ends_cycle(command: Command) -> bool:
     match command:
         case AdjustClock(adjustment=dated) | ChangeClock(change=dated):
             return dated.epoch_us is None
-    return isinstance(command, RemoveClock | SettingsChange)
+    return isinstance(command, RemoveClock | SettingsChange | AcceptJump)
 
 
 def take_waiting(state: ScaleState) -> tuple[ScaleState, Readings]:

@@ -36,7 +36,10 @@ def check_ensemble(
     """`after` and `results` come from advancing `before` through `readings`. Gives them with any finding added."""
     is_member = np.array([not clock.monitored for clock in before.clocks], np.bool_)
     present, no_offset = results.column("status") != MISSING, np.isnan(results.column("offset_ns"))
-    if present.all() and not no_offset.any() and is_member.sum() >= 2:
+    # A source clock is no member, but one member can be kept on it.
+    is_source = np.array([clock.source is not None for clock in before.clocks], np.bool_)
+    fewest = 1 if is_source.any() else 2
+    if present.all() and not no_offset.any() and is_member.sum() >= fewest:
         return after, results
     numbers = np.array([before.setup.index.get(name, 0) for name in readings.names], np.int64)
     read, epoch = np.zeros(present.shape, np.bool_), readings.epoch_of_each()
@@ -44,7 +47,7 @@ def check_ensemble(
     earlier = np.vstack([before.records["status"] != MISSING, present[:-1]])
     members, unlinked = (read & is_member).sum(axis=1), read & present & no_offset
     in_turn = ((read & earlier).sum(axis=1) <= 1) & (read & ~earlier).any(axis=1) & (earlier & ~read).any(axis=1)
-    troubled = np.flatnonzero((members < 2) | unlinked.any(axis=1) | (in_turn & (members == 2))).tolist()
+    troubled = np.flatnonzero((members < fewest) | unlinked.any(axis=1) | (in_turn & (members == 2))).tolist()
     if not troubled:
         return after, results
 
@@ -69,7 +72,7 @@ def _reason(state: ScaleState, is_member: Flags, read: Flags, unlinked: Flags, i
     def named(chosen: Flags) -> str:
         return listing([name for name, is_chosen in zip(state.names, chosen, strict=True) if is_chosen])
 
-    if is_member.sum() < 2:
+    if is_member.sum() < 2 - any(clock.source for clock in state.clocks):
         has = f"only {named(is_member)} is" if is_member.any() else "no clock is"
         return f"{has} a member, and it takes two; add a clock, or make a monitored one a member"
     if in_turn and (cycle_s := state.settings.cycle_s):

@@ -1,36 +1,38 @@
 """The steer that brings the scale onto an outside time."""
 
 from collections.abc import Sequence
-from dataclasses import asdict, dataclass, replace
-from math import ceil, copysign, exp, inf, sqrt
+from dataclasses import asdict, dataclass
+from math import inf, sqrt
 from typing import Any
 
 import numpy as np
 
-from paperclock.ensemble.steering.tracking import OUTLIER_SIGMAS, Miss, follow
-from paperclock.ensemble.steering.tracking import Point as Point
-from paperclock.ensemble.steps import moved_by
+from paperclock.ensemble.state import ScaleState
+from paperclock.ensemble.tie import offsets
+from paperclock.ensemble.tie.following import interval_days as automatic_interval_days
+from paperclock.ensemble.tie.following import spacing_days
+from paperclock.ensemble.tie.kernel.filter import CONFIRMING, FAR_NS, WILD_SIGMAS
+from paperclock.ensemble.tie.kernel.records import FINAL, FOLLOWED, RAPID, READING, UNUSED
+from paperclock.ensemble.tie.kernel.steers import wanted_steer
+from paperclock.ensemble.tie.memory import Tie
+from paperclock.ensemble.tie.settling import ask
+from paperclock.ensemble.tie.sources import chosen_source
+from paperclock.ensemble.tie.status import held_over, rate_at
 from paperclock.model.commands import NS_PER_DAY
-from paperclock.model.definitions import Settings
 from paperclock.model.epochs import DAY_US, both_forms
 from paperclock.model.errors import ConflictError
 from paperclock.model.events import Event
 
-FEWEST_COMPARISONS = 3
-MOST_COMPARISONS = 400
 SAME_ROUND = 0.1
-# The default time constant, as a share of how far each steer must look ahead. `benchmarks/steering.py` scores it.
-TIME_CONSTANT_SHARE = 0.25
-# It is not shortened below this: over days, harder steering only passes on the comparisons' noise.
-SHORTEST_CUT_DAYS = 10.0
 # Circular T is ten days late and monthly; rapid UTC is about three days late and weekly.
 FIRST_INTERVAL_AGES = 3
-FAR_NS = 100.0
-"""Beyond this a time step is advised too."""
+TIME_CONSTANT_INTERVALS = 1 / 3
+"""The default time constant is no shorter, so that a steer that stands for longer than planned overshoots little."""
 
 
 @dataclass(frozen=True)
 class Advice:
+    source: str
     epoch_us: int
     rate_ns_per_day: float
     """The steer to make; positive makes the scale gain."""
@@ -56,73 +58,58 @@ class Advice:
         return both_forms(fields.pop("epoch_us")) | fields | {"fractional_frequency": self.rate_ns_per_day / NS_PER_DAY}
 
 
-def advise(points: Sequence[Point], moves: Sequence[Event], settings: Settings, now_us: int) -> Advice:
-    """`moves` are the steers and calibrations, which the comparisons show only from their own epochs on."""
-    free = _against_free_scale([point for point in points if point.epoch_us <= now_us], moves)
-    if len(free) < FEWEST_COMPARISONS:
+def advise(state: ScaleState, steers: Sequence[Event], asked: str | None = None) -> Advice:
+    """Of a settled state, at its latest epoch. `steers` are the last few that were made by hand and not undone."""
+    source, settings = chosen_source(state, asked), state.settings
+    if (now_us := state.epoch_us) is None:
+        raise ConflictError("there is no advice before the scale's first epoch: post a reading")
+    tie = offsets.tie_for(state, source) if state.tie else Tie()
+    defining = offsets.defining(tie.notes, tie.filter) if offsets.is_tied(tie) else []
+    rows = tie.window[np.isin(tie.window["channel"], defining)]
+    if tie.filter is None or rows["count"].sum() < CONFIRMING:
         raise ConflictError(
-            f"advice needs {FEWEST_COMPARISONS} comparisons up to the latest epoch, not {len(free)}: post more"
+            f"advice needs {CONFIRMING} comparisons up to the latest epoch, not {int(rows['count'].sum())}: post more"
         )
-    interval_days = settings.steering_interval_days or _interval_days(moves, free, settings, now_us)
-    horizon_days = interval_days + (now_us - free[-1].epoch_us) / DAY_US
-    default_days = max(TIME_CONSTANT_SHARE * horizon_days, min(horizon_days, SHORTEST_CUT_DAYS))
-    time_constant_days = settings.steering_time_constant_days or default_days
-    # The middle of the interval in which this steer will stand.
-    track = follow(free, horizon_days - interval_days / 2)
-    free_ns, sigma_ns, free_ns_per_day = track.predict(now_us)
-    moved_ns, moved_ns_per_day = moved_by(moves, now_us + 1)
-    offset_ns, rate_ns_per_day = free_ns - moved_ns, free_ns_per_day - moved_ns_per_day
-
-    pole = exp(-interval_days / time_constant_days)
-    # Steers only just made belong to this round, so that taking the advice twice is the same as taking it once.
+    live, steered = tie.filter, state.steered
+    interval_days = settings.steering_interval_days or _interval_days(state, tie, rows, steers)
+    time_constant_days = settings.steering_time_constant_days or max(
+        tie.notes.time_constant_days, TIME_CONSTANT_INTERVALS * interval_days
+    )
+    (ahead,) = ask(live, [now_us], interval_days)
+    offset_ns, sigma_ns = float(ahead["ns"]) - steered.time_at_ns(now_us), sqrt(ahead["variance"])
+    # Steers only just made belong to this round, so that the limit holds for their sum.
     since_us = now_us - SAME_ROUND * interval_days * DAY_US
-    made = moved_by([m for m in moves if m.kind == "steer" and (m.epoch_us or 0) >= since_us], now_us + 1)[1]
-    for_rate = (1 - pole**2) * (rate_ns_per_day + made)
+    made = sum(each.motion.rate_ns_per_day for each in steers if since_us <= each.motion.epoch_us <= now_us)
+    for_rate = float(ahead["rate"]) - steered.rate_at_ns_per_day(now_us + interval_days * DAY_US / 2) + made
     limit = settings.steer_limit_ns_per_day or inf
-    for_offset = (1 - pole) ** 2 / interval_days * abs(offset_ns)
-    most = (1 - pole**2) * _fastest_approach(abs(offset_ns), limit, interval_days)
-    wanted = copysign(min(for_offset, most), offset_ns) + for_rate
-    is_far = abs(offset_ns) > max(FAR_NS, OUTLIER_SIGMAS * sigma_ns)
-
-    note = None
-    if track.run < FEWEST_COMPARISONS:
+    wanted = wanted_steer(offset_ns, for_rate, interval_days, time_constant_days, limit)
+    is_far, note = abs(offset_ns) > max(FAR_NS, WILD_SIGMAS * sigma_ns), None
+    if ahead["verdict"] != FOLLOWED:
         wanted, made, is_far = 0.0, 0.0, False
         note = "the latest comparisons disagree: check them, or wait for the next"
-    elif track.filters.epoch_us != free[-1].epoch_us:
+    elif held_over(tie) is not None:
+        is_far, note = False, f"{source} has left the clocks' prediction, and the advice keeps to that prediction"
+    elif live.channels["misses"][defining].all():
         is_far = False
         note = "the latest comparison is far from the others, and is ignored unless the next one confirms it"
+    compared = rows[(rows["kind"] == FINAL) | (rows["kind"] == RAPID)]
+    ignored = int(compared["count"][compared["flags"] & UNUSED > 0].sum())
     return Advice(
+        source=source,
         epoch_us=now_us,
         rate_ns_per_day=_still_to_make(wanted, made, limit),
         limited=max(abs(wanted), abs(wanted - made)) > limit,
         time_step_ns=offset_ns if is_far else None,
         rate_with_step_ns_per_day=_still_to_make(for_rate, made, limit) if is_far else None,
         predicted_offset_ns=offset_ns,
-        predicted_offset_sigma_ns=sigma_ns,
-        predicted_rate_ns_per_day=rate_ns_per_day,
+        predicted_offset_sigma_ns=sqrt(sigma_ns**2 + offsets.stand_in_variance(live)),
+        predicted_rate_ns_per_day=rate_at(live, now_us)[0] - steered.rate_at_ns_per_day(now_us),
         interval_days=interval_days,
         time_constant_days=time_constant_days,
-        comparisons_used=len(free) - track.ignored,
-        comparisons_ignored=track.ignored,
+        comparisons_used=int(compared["count"].sum()) - ignored,
+        comparisons_ignored=ignored,
         note=note,
     )
-
-
-def wild_comparisons(points: Sequence[Point], moves: Sequence[Event]) -> dict[int, Miss]:
-    """By epoch, those that are far from what the comparisons before them predict."""
-    return follow(_against_free_scale(points, moves), 0).wild if len(points) >= FEWEST_COMPARISONS else {}
-
-
-def _against_free_scale(points: Sequence[Point], moves: Sequence[Event]) -> list[Point]:
-    recent = sorted(points, key=lambda point: point.epoch_us)[-MOST_COMPARISONS:]
-    moved_ns = np.zeros(len(recent)) + moved_by(moves, np.array([point.epoch_us for point in recent]))[0]
-    return [replace(p, offset_ns=p.offset_ns + ns) for p, ns in zip(recent, moved_ns.tolist(), strict=True)]
-
-
-def _fastest_approach(distance_ns: float, limit: float, interval_days: float) -> float:
-    """In ns/day: the rate that steers within the limit, one each interval, can just stop in that distance."""
-    intervals = max(1, ceil((sqrt(1 + 8 * distance_ns / limit / interval_days) - 1) / 2))
-    return distance_ns / interval_days / intervals + (limit * (intervals - 1) / 2 if intervals > 1 else 0.0)
 
 
 def _still_to_make(wanted: float, made: float, limit: float) -> float:
@@ -131,17 +118,18 @@ def _still_to_make(wanted: float, made: float, limit: float) -> float:
     return steer if abs(steer) > 1e-9 else 0.0
 
 
-def _interval_days(moves: Sequence[Event], points: Sequence[Point], settings: Settings, now_us: int) -> float:
-    """The wait until the next steer. Comparisons often come in batches, and gains for a shorter wait would diverge."""
-    spacing_us = float(np.median(np.diff([point.epoch_us for point in points[-10:]])))
-    earlier_us = [
-        m.epoch_us for m in moves if m.kind == "steer" and m.epoch_us and m.epoch_us < now_us - spacing_us / 2
-    ]
-    if earlier_us:
-        wait_us = now_us - max(points[0].epoch_us, *earlier_us)
-    elif settings.steering_time_constant_days:
+def _interval_days(state: ScaleState, tie: Tie, rows: Any, steers: Sequence[Event]) -> float:
+    """The wait until the next steer. Values often come in batches, and a steer for a shorter wait would overshoot."""
+    now_us = state.epoch_us or 0
+    if state.settings.auto_steer:
+        return max(automatic_interval_days(tie, state.settings), float(state.scale["usual_interval_days"][0]), 1e-5)
+    # Nobody steers by hand at every epoch.
+    least_days = 1.0 if rows["kind"][-1] == READING else 0.0
+    spacing_us = max(spacing_days(tie, rows["channel"][-1]) or 0, least_days) * DAY_US
+    if earlier_us := [each.motion.epoch_us for each in steers if each.motion.epoch_us < now_us - spacing_us / 2]:
+        wait_us = now_us - max(int(rows["epoch_us"][0]), *earlier_us)
+    elif state.settings.steering_time_constant_days:
         wait_us = 0
     else:
-        # The default gains are strong, and would overshoot if the first steer stood much longer than they allow for.
-        wait_us = FIRST_INTERVAL_AGES * (now_us - points[-1].epoch_us)
-    return max(spacing_us, wait_us) / DAY_US
+        wait_us = FIRST_INTERVAL_AGES * (now_us - int(rows["epoch_us"][-1]))
+    return max(spacing_us, wait_us, 1) / DAY_US

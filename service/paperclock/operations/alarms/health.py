@@ -6,13 +6,14 @@ from typing import get_args
 
 from sqlalchemy import Connection
 
+from paperclock.ensemble.tie.status import SourceOffset, source_status
 from paperclock.model.answers import Json, Shape
 from paperclock.model.epochs import SECOND_US, both_forms, parse_epoch
 from paperclock.model.wording import listing
 from paperclock.operations.alarms.reasons import RULES, Facts, Status
 from paperclock.operations.past import reports_between
+from paperclock.operations.read.source import settled_state
 from paperclock.operations.service import Service
-from paperclock.operations.steering_source import why_not_steering
 from paperclock.store.scales import Head
 
 STATUSES: tuple[Status, ...] = get_args(Status)
@@ -52,6 +53,8 @@ class ScaleHealth(Shape):
     """The reasons in one line."""
     reasons: list[Reason]
     """Worst first."""
+    source_minus_scale: SourceOffset | None
+    """At the latest epoch; null until the scale is tied to an outside time."""
     sequence: int
     epoch: str | None
     """The latest epoch."""
@@ -79,8 +82,9 @@ def lasting_health_of(service: Service, connection: Connection, head: Head) -> t
 
 def _recent_facts(service: Service, connection: Connection, head: Head, epochs: int) -> list[Facts]:
     """The latest last."""
-    state = service.state_of(connection, head)
-    facts = Facts(state, None, service.now_us(), why_not_steering(connection, head, state))
+    state, now_us = settled_state(service, connection, head), service.now_us()
+    # As of the latest epoch: what silence does to the time is the matter of `stale`.
+    facts = Facts(state, None, now_us, source_status(state, state.epoch_us or now_us))
     if head.epoch_us is None:
         return [facts]
     reports = reports_between(connection, head, max(1, head.sequence - epochs + 1), head.sequence)
@@ -102,6 +106,7 @@ def _judge(head: Head, recent: Sequence[Facts], kinds: Sequence[str] = tuple(RUL
         verdict=(reasons and RULES[reasons[0]["kind"]].verdict) or _VERDICTS[status],
         message="; ".join([*opening, *(reason["message"] for reason in reasons)]),
         reasons=reasons,
+        source_minus_scale=SourceOffset.of(source) if (source := recent[-1].source)["tied"] else None,
         sequence=head.sequence,
     )
 

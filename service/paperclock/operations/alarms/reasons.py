@@ -8,6 +8,8 @@ from paperclock.ensemble.intake.no_ensemble import why_no_ensemble
 from paperclock.ensemble.kernel.counter.agreement import HINTS
 from paperclock.ensemble.outlook import seconds_ahead, stale_after_s
 from paperclock.ensemble.state import ScaleState
+from paperclock.ensemble.tie.sources import why_not_steering
+from paperclock.ensemble.tie.status import USUAL_TOLERANCE_NS
 from paperclock.model.answers import Json
 from paperclock.model.epochs import SECOND_US, leap_table, to_unix_us
 from paperclock.model.wording import duration
@@ -23,7 +25,8 @@ class Facts:
     report: Json | None
     """The epoch that is judged; None before the first."""
     now_us: int
-    why_not_steering: str | None
+    source: Json
+    """As `source_status` gives it."""
 
     @property
     def age_s(self) -> float:
@@ -71,6 +74,46 @@ def _counter_fault(facts: Facts) -> str | None:
 
 def _in_holdover(facts: Facts) -> bool:
     return bool(facts.report and facts.report["holdover"])
+
+
+def _lacks_members(facts: Facts) -> bool:
+    """One member and a receiver are all that some scales are meant to have."""
+    is_lone = sum(not clock.monitored for clock in facts.state.clocks) == 1 and bool(facts.having("ok", "learning"))
+    return _in_holdover(facts) and not (is_lone and facts.source["receivers"])
+
+
+def _source_held_over(facts: Facts) -> str | None:
+    if not facts.source["holdover"]:
+        return None
+    return (
+        "holdover: {source} is {jump_ns:+,.0f} ns from the clocks' prediction, and is not followed; "
+        "if that is to last, use `paperclock accept-jump`"
+    ).format(**facts.source)
+
+
+def _far_from_source(facts: Facts) -> str | None:
+    source = facts.source
+    if not source["tolerance_ns"] or abs(source["offset_ns"]) <= source["tolerance_ns"]:
+        return None
+    return "{source} minus the scale is {offset_ns:+,.1f} ns, beyond the tolerance of {tolerance_ns:g} ns".format(
+        **source
+    )
+
+
+def _disagreeing(facts: Facts) -> list[str]:
+    """One has left while another is followed, or those of one source were never near each other."""
+    receivers, limit_ns = facts.source["receivers"], facts.source["tolerance_ns"] or USUAL_TOLERANCE_NS
+    known = [each for each in receivers if each["bias_ns"] is not None and each["status"] == "ok"]
+    return [
+        each["name"]
+        for each in receivers
+        if (each["status"] == "away" and not facts.source["holdover"])
+        or (each in known and any(abs(each["bias_ns"] - other["bias_ns"]) > limit_ns for other in known))
+    ]
+
+
+def _source_overdue(facts: Facts) -> str | None:
+    return "the values of {source} are overdue".format(**facts.source) if facts.source["overdue"] else None
 
 
 def _is_unchecked(facts: Facts) -> bool:
@@ -131,7 +174,7 @@ RULES = {
         _ahead_by,
     ),
     "no_readings": Rule("warning", "the scale has no readings yet", lambda f: not f.report, "Waiting", sent=False),
-    "holdover": Rule("warning", "holdover: fewer than two clocks carry the scale", _in_holdover),
+    "holdover": Rule("warning", "holdover: fewer than two clocks carry the scale", _lacks_members),
     "rejected": Rule("warning", "{clocks} {is} rejected", lambda f: f.having("rejected")),
     "suspect": Rule("warning", "{clocks} {is} suspect", lambda f: f.having("suspect")),
     "frozen": Rule("warning", "{clocks} {is} stuck at one reading", _frozen),
@@ -141,7 +184,11 @@ RULES = {
         "warning", "{clocks} {is} no longer steered: check `paperclock drive` and its device", _not_driven
     ),
     "unchecked": Rule("warning", "the clocks have not been checked against each other yet", _is_unchecked, sent=False),
-    "not_steering": Rule("warning", "{detail}", lambda f: f.why_not_steering),
+    "not_steering": Rule("warning", "{detail}", lambda f: why_not_steering(f.state)),
+    "source_holdover": Rule("warning", "{detail}", _source_held_over),
+    "far_from_source": Rule("warning", "{detail}", _far_from_source),
+    "receivers_disagree": Rule("warning", "{clocks} {is} far from the source's other values", _disagreeing),
+    "source_overdue": Rule("warning", "{detail}", _source_overdue),
     "leap_table_expired": Rule("warning", "the table of leap seconds has expired", _leap_table_has_expired),
     "learning": Rule("good", "{clocks} {is} being learnt", lambda f: f.having("learning")),
     "monitored_missing": Rule("good", "{clocks} {was} not read", lambda f: _unread(f, outputs=False)),

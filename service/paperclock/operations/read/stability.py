@@ -155,7 +155,11 @@ def _read(service: Service, span: _Span, question: Question, curves: int) -> tup
     affordable = _MOST_TERMS // (curves * _terms_a_point(question.options, _TAUS_IN_A_SERIES))
     most = int(min(MOST_EPOCHS, _MOST_CLOCK_EPOCHS // max(span.widest_roster, len(span.names)), affordable))
     if span.epochs <= most:
-        return _join_parts(_every_epoch(service, span, span.first.sequence), span), question.tau0_s, []
+        return (
+            _join_parts(_every_epoch(service, span, span.first.sequence), span, question.remove_steps),
+            question.tau0_s,
+            [],
+        )
     if most < 100:
         raise TooLargeError(_TOO_MUCH)
     latest_us = _join_parts(
@@ -172,7 +176,11 @@ def _read(service: Service, span: _Span, question: Question, curves: int) -> tup
         ]
     back_us = np.rint(np.arange(length_s // tau0_s + 1) * tau0_s * SECOND_US).astype(np.int64)
     times_us = (latest_us[grid.kept[-1]] - back_us)[::-1]
-    return _join_parts(_thinned(service, span, times_us, round(grid.tau0_s * SECOND_US)), span), tau0_s, caveats
+    return (
+        _join_parts(_thinned(service, span, times_us, round(grid.tau0_s * SECOND_US)), span, question.remove_steps),
+        tau0_s,
+        caveats,
+    )
 
 
 @dataclass(frozen=True)
@@ -206,14 +214,15 @@ def _thinned(service: Service, span: _Span, times_us: Ints, cadence_us: int) -> 
             yield _Part(rows, wanted & inside, np.diff(rows.epoch_us) <= cadence_us + slack_us)
 
 
-def _join_parts(parts: Iterable[_Part], span: _Span) -> History:
-    """One history of the span's clocks; a clock is missing while it is no member."""
+def _join_parts(parts: Iterable[_Part], span: _Span, is_free: bool = False) -> History:
+    """One history of the span's clocks, against the scale or the free one; a clock is missing while it is no member."""
     epoch_us, tables = [np.empty(0, np.int64)], [np.empty((4, 0, len(span.names)))]
     for part in parts:
         at_us = part.rows.epoch_us
         no_command = np.searchsorted(span.commands_us, at_us[:-1]) == np.searchsorted(span.commands_us, at_us[1:] + 1)
         read = history_as_read(part.rows, part.follows & no_command)
-        every = np.array([read.offset_ns, read.rate_ns_per_day, read.weight, read.status])[:, part.wanted]
+        offset_ns = read.offset_ns + part.rows.column("steer_ns")[:, None] if is_free else read.offset_ns
+        every = np.array([offset_ns, read.rate_ns_per_day, read.weight, read.status])[:, part.wanted]
         table = np.full((4, every.shape[1], len(span.names)), np.nan)
         for column, name in enumerate(span.names):
             if name in read.names:

@@ -8,6 +8,7 @@ from paperclock.ensemble.commands.renaming import renamed
 from paperclock.ensemble.intake.cycles import ends_cycle, latest_reading_us, open_since_us
 from paperclock.ensemble.state import ScaleState
 from paperclock.model.commands import (
+    AcceptJump,
     AddClock,
     AdjustClock,
     Calibration,
@@ -77,7 +78,7 @@ def _carry_command(service: Service, editor: Editor, source: scales.Head, comman
     match command:
         case Comparison():
             carried = _for_the_new_scale(service, editor, source, command)
-        case Calibration():
+        case Calibration() | AcceptJump():
             # Its readings may be the very ones left out.
             try:
                 editor.add(command, accepted=True)

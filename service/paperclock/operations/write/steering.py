@@ -6,22 +6,24 @@ from sqlalchemy import Connection
 
 from paperclock.ensemble.state import ScaleState
 from paperclock.ensemble.steering import advice
+from paperclock.ensemble.tie.settling import settled
+from paperclock.ensemble.tie.sources import admit, why_not_steering
+from paperclock.ensemble.tie.status import offset_at
+from paperclock.ensemble.tie.views import wild_comparisons
 from paperclock.model.answers import Json, Timed, fields_of
-from paperclock.model.commands import Comparison, Steer
+from paperclock.model.commands import Comparison
 from paperclock.model.epochs import both_forms, format_epoch
-from paperclock.model.errors import ConflictError
 from paperclock.model.events import Event
 from paperclock.operations.past import published_offsets_ns
-from paperclock.operations.read.records import LoggedEvent, Origin, Page, Paging, just_logged, page_of
+from paperclock.operations.read.records import LoggedEvent, Origin, Page, Paging, page_of
+from paperclock.operations.read.source import settled_state
 from paperclock.operations.service import Service
-from paperclock.operations.steering_source import admit_sources, steering_source, why_not_steering
 from paperclock.operations.transaction import Editor
 from paperclock.operations.write.readings import refuse_future
 from paperclock.store import comparisons, events
 from paperclock.store.scales import Head
 
-# Older comparisons say nothing about now, and the work of each new one must not grow with the years.
-_MOST_POINTS = 500
+_MOST_STEERS = 100
 _MOST_WILD_WARNINGS = 5
 
 ComparisonFilter = comparisons.Filter
@@ -45,23 +47,35 @@ class LoggedComparison(Timed, Origin):
 
 class AcceptedComparison(LoggedComparison):
     steer: LoggedEvent | None
-    """The steer that `auto_steer` made in response."""
+    """Always null: automatic steers are in the reports' `steer_ns`, and have no events."""
     warnings: list[str]
 
 
 class Advice(fields_of(advice.Advice, without="epoch_us"), Timed):  # type: ignore[misc]
-    source: str
     fractional_frequency: float
 
 
 def add_comparison(editor: Editor, comparison: Comparison) -> Json:
-    """The stored version, with `warnings`, and `steer`: the event of the steer that it led to, or None."""
+    """The stored version, with `warnings`."""
     (comparison,), warnings = admit_sources(editor, [comparison])
-    newest_us = comparisons.newest_us(editor.connection, editor.head.id, comparison.source)
     row = record_comparison(editor, comparison)
-    due = newest_us is None or (comparison.epoch_us or 0) > newest_us
-    warnings += warnings_about(editor, [comparison])
-    return {**row, "steer": steer_if_due(editor, comparison.source) if due else None, "warnings": warnings}
+    return {**row, "steer": None, "warnings": warnings + warnings_about(editor, [comparison])}
+
+
+def admit_sources(editor: Editor, sent: Sequence[Comparison]) -> tuple[list[Comparison], list[str]]:
+    """Call before adding comparisons. Gives them with their sources spelt as known, and any warnings."""
+    state = editor.state
+    is_unsure = state.tie and (state.tie.notes.inherited or state.tie.notes.stale)
+    first, sent, warnings = admit(settled(state, editor.lookups.past) if is_unsure else state, sent)
+    for change in first:
+        editor.add(change)
+    return sent, warnings
+
+
+def estimate(editor: Editor) -> Json | None:
+    """The source minus the scale at the latest epoch."""
+    past = editor.lookups.past
+    return offset_at(settled(editor.state, past), past, editor.state.epoch_us or 0)
 
 
 def record_comparison(editor: Editor, comparison: Comparison) -> Json:
@@ -69,67 +83,37 @@ def record_comparison(editor: Editor, comparison: Comparison) -> Json:
     editor.add(comparison)
     version = comparisons.find(editor.connection, editor.head.id, editor.head.entry_count)
     assert version is not None
-    return _row(editor.connection, editor.head, editor.state, version)
+    return comparison_row(editor.connection, editor.head, editor.state, version)
 
 
 def warnings_about(editor: Editor, recorded: Sequence[Comparison]) -> list[str]:
     """Those of them that are wild, and whether `auto_steer` follows none."""
-    scale, warnings = (editor.connection, editor.head, editor.state), []
+    state, warnings = settled(editor.state, editor.lookups.past), []
     for source in dict.fromkeys(comparison.source for comparison in recorded):
-        wild = advice.wild_comparisons(*_points_and_moves(*scale, source))
+        wild = wild_comparisons(state, source)
         for at_us in sorted(wild.keys() & {each.epoch_us or 0 for each in recorded if each.source == source}):
+            miss_ns, sigma_ns = wild[at_us]
             warnings.append(
-                f"{source} at {format_epoch(at_us)} is {wild[at_us].size_ns:+,.1f} ns from what the comparisons before "
-                f"it predict (± {wild[at_us].sigma_ns:,.1f}): check its sign, unit and date, and send it again if it "
-                "is wrong. The advice ignores it unless later ones confirm it"
+                f"{source} at {format_epoch(at_us)} is {miss_ns:+,.1f} ns from what the values before it predict "
+                f"(± {sigma_ns:,.1f}): check its sign, unit, date and clock, and send it again if it is wrong. "
+                "One such value alone is not followed"
             )
     if (more := len(warnings) - _MOST_WILD_WARNINGS) > 0:
         warnings[_MOST_WILD_WARNINGS:] = [f"and {more:,} more like these"]
-    return [*warnings, stopped] if (stopped := why_not_steering(*scale)) else warnings
-
-
-def steer_if_due(editor: Editor, source: str) -> Json | None:
-    """The steer that `auto_steer` makes once newer comparisons of this source are in."""
-    if not editor.state.settings.auto_steer:
-        return None
-    try:
-        if source != steering_source(editor.connection, editor.head, editor.state):
-            return None
-        rate_ns_per_day = _advise(editor.connection, editor.head, editor.state, source).rate_ns_per_day
-    except ConflictError:
-        return None  # No advice yet; the comparison is still worth keeping.
-    if not rate_ns_per_day:
-        return None
-    step = editor.add(Steer(rate_ns_per_day=float(rate_ns_per_day), reason=f"automatic, towards {source}"))
-    return just_logged(editor, step.events[0])
+    return [*warnings, stopped] if (stopped := why_not_steering(state)) else warnings
 
 
 def get_advice(service: Service, scale: str, source: str | None = None) -> Json:
     with service.snapshot(scale) as (connection, head):
-        state = service.state_of(connection, head)
-        source = steering_source(connection, head, state, source)
-        return {"source": source, **_advise(connection, head, state, source).to_json()}
+        state = settled_state(service, connection, head)
+        return advice.advise(state, _standing_steers(connection, head), source).to_json()
 
 
-def _advise(connection: Connection, head: Head, state: ScaleState, source: str) -> advice.Advice:
-    if state.epoch_us is None:
-        raise ConflictError("there is no advice before the scale's first epoch: post a reading")
-    return advice.advise(*_points_and_moves(connection, head, state, source), state.settings, state.epoch_us)
-
-
-def _points_and_moves(
-    connection: Connection, head: Head, state: ScaleState, source: str
-) -> tuple[list[advice.Point], list[Event]]:
-    versions = comparisons.page(connection, head.id, ComparisonFilter(source), _MOST_POINTS, None, newest_first=True)
-    points = [
-        advice.Point(version.epoch_us, offset_ns, version.sigma_ns)
-        for version in reversed(versions)
-        if (offset_ns := _source_minus_scale_ns(connection, head, state, version)) is not None
-    ]
-    # Earlier steers are in every one of these points alike, so years of them need not be read.
-    since_us = min((point.epoch_us for point in points), default=state.epoch_us or 0)
-    moves = events.matching(connection, head.id, events.Filter(("steer", "calibration"), from_us=since_us))
-    return points, moves
+def _standing_steers(connection: Connection, head: Head) -> list[Event]:
+    """The latest, without those that were taken back, or that took one back."""
+    found = events.page(connection, head.id, events.Filter(("steer",), to_us=head.epoch_us), _MOST_STEERS, None, True)
+    undoing = {each.undone_by for each in found}
+    return [each.event for each in found if not (each.withdrawn_by or each.undone_by or each.number in undoing)]
 
 
 def _source_minus_scale_ns(
@@ -141,7 +125,7 @@ def _source_minus_scale_ns(
     return None if offset_ns is None else version.offset_ns + offset_ns
 
 
-def _row(connection: Connection, head: Head, state: ScaleState, version: comparisons.Version) -> Json:
+def comparison_row(connection: Connection, head: Head, state: ScaleState, version: comparisons.Version) -> Json:
     return LoggedComparison.of(
         vars(version) | both_forms(version.epoch_us),
         source_minus_scale_ns=_source_minus_scale_ns(connection, head, state, version),
@@ -154,4 +138,6 @@ def list_comparisons(service: Service, scale: str, wanted: ComparisonFilter, pag
     with service.snapshot(scale) as (connection, head):
         state = service.state_of(connection, head)
         versions = comparisons.page(connection, head.id, wanted, paging.limit + 1, paging.after, paging.newest_first)
-        return page_of(versions, paging.limit, lambda version: _row(connection, head, state, version), "entry")
+        return page_of(
+            versions, paging.limit, lambda version: comparison_row(connection, head, state, version), "entry"
+        )

@@ -132,9 +132,11 @@ class CircularTParser(WholeFileParser):
         # uA: uB is a constant error of calibration, which says nothing of how far one date is off from the next.
         has_sigma = len(cells) > count and re.fullmatch(r"\d+(\.\d+)?", cells[count], re.ASCII)
         sigma_ns = self._sigmas_ns[clock] = (float(cells[count]) or None) if has_sigma else None
+        has_ub = len(cells) > count + 1 and re.fullmatch(r"\d{1,6}(\.\d+)?", cells[count + 1], re.ASCII)
+        rest = sigma_ns, line, self._number(), float(cells[count + 1]) if has_ub else None
         for mjd, cell in zip(columns.mjds, cells, strict=False):
             if cell != "-":
-                self._keep(Value(self._name, clock, from_mjd(mjd), float(cell) + 0.0, sigma_ns, line, self._number()))
+                self._keep(Value(self._name, clock, from_mjd(mjd), float(cell) + 0.0, *rest))
 
     def _read_note(self, line: int, text: str) -> None:
         if _NOTE.match(text) or text.lstrip().upper().startswith("ERRAT"):

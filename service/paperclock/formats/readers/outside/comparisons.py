@@ -39,6 +39,8 @@ class Choices(Model):
     """A name for the outside time. By default UTC, or the GNSS's name."""
     sigma_ns: Annotated[float, Field(ge=1e-9, le=1e12)] | None = None
     """In place of the file's uncertainties."""
+    calibration_ns: Annotated[float, Field(ge=0, le=1e9)] | None = None
+    """The uncertainty of the link's delay, in place of Circular T's uB."""
     signal: Name | None = None
     """For CGGTTS: the signal to use, such as L3P."""
     min_elevation_deg: float | None = None
@@ -157,6 +159,7 @@ def _comparison(value: Value, clock: str | None, choices: Choices, source: Sourc
         "offset_ns": float(value.offset_ns),
         "clock": clock,
         "sigma_ns": choices.sigma_ns or value.sigma_ns,
+        "calibration_ns": value.calibration_ns if choices.calibration_ns is None else choices.calibration_ns,
         "rapid": value.source == RAPID or None,
         "issue": value.issue,
     }

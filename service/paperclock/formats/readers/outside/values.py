@@ -24,6 +24,8 @@ class Value(NamedTuple):
     line: int
     issue: int | None = None
     """The issue of Circular T that gave it."""
+    calibration_ns: float | None = None
+    """Its uB."""
 
 
 class Note(NamedTuple):

@@ -1,0 +1,149 @@
+"""Take new epochs into the tie, and make the automatic steers."""
+
+from dataclasses import replace
+from math import inf
+from typing import Any
+
+import numpy as np
+
+from paperclock.arrays import Floats, Ints
+from paperclock.ensemble import columns
+from paperclock.ensemble.results import Results
+from paperclock.ensemble.state import ScaleState
+from paperclock.ensemble.tie import evidence
+from paperclock.ensemble.tie.kernel.filter import LIVE, run
+from paperclock.ensemble.tie.kernel.records import AHEAD, AWAY, FINAL, OUTCOME, RAPID, READING, RESTARTED, ROW, WILD
+from paperclock.ensemble.tie.kernel.steers import steer_along
+from paperclock.ensemble.tie.memory import Tie
+from paperclock.ensemble.tie.noise import NO_TAPE
+from paperclock.ensemble.tie.settling import flagged
+from paperclock.model.definitions import Settings
+from paperclock.model.epochs import AFTER_ALL_US, DAY_US
+from paperclock.model.events import Event
+
+_EARLY = 0.01
+"""A steer may come this share of its interval early, since epochs are seldom exactly on time."""
+_PATIENCE = 1.25
+"""Steers that are further apart than the comparisons wait up to this many intervals for a new one."""
+
+
+def epochs_until_due(state: ScaleState, epoch_us: Ints) -> int:
+    """How many of these epochs a settled tie can take before it must be settled again. The data alone fix that."""
+    if state.tie is None:
+        return len(epoch_us)
+    notes = state.tie.notes
+    until_read = int(np.searchsorted(epoch_us, AFTER_ALL_US if notes.unread_us is None else notes.unread_us)) + 1
+    return max(min(notes.review_sequence - state.sequence, until_read, len(epoch_us)), 1)
+
+
+def interval_days(tie: Tie, settings: Settings) -> float:
+    """Between automatic steers; 0 for every epoch."""
+    live, channels = tie.filter, tie.notes.channels
+    has_receiver = live and any(
+        each.is_receiver and bias for each, bias in zip(channels, live.channels["bias"], strict=False)
+    )
+    return settings.steering_interval_days or (0.0 if has_receiver else 1.0)
+
+
+def spacing_days(tie: Tie, number: int) -> float | None:
+    """Of a channel's latest values."""
+    rows = tie.window[tie.window["channel"] == number][-9:]
+    return float(np.median(np.diff(rows["epoch_us"]) / rows["count"][1:])) / DAY_US if len(rows) > 1 else None
+
+
+def follow(before: ScaleState, after: ScaleState, results: Results) -> tuple[ScaleState, Results]:
+    """`after` and `results` come from the kernel. The rows of `results` gain the automatic steers, in place."""
+    if (tie := after.tie) is None:
+        return after, results
+    epoch_us, table, settings = results.epoch_us, results.rows, after.settings
+    readings = _readings(tie, after, results)
+    sums = table[:, columns.STEER : columns.STEER + 3].copy()
+    if tie.filter is None:
+        return replace(after, tie=replace(tie, window=evidence.joined(tie.window, readings))), results
+
+    live, ledger = tie.filter.copy(), tie.ledger.copy()
+    days = interval_days(tie, settings)
+    steers = settings.auto_steer and not tie.notes.paused
+    gaps_days = np.diff(epoch_us, prepend=before.epoch_us or 0) / DAY_US
+    questions = evidence.new_rows(AHEAD, epoch_us, span_days=np.maximum(gaps_days, days))
+    rows = evidence.in_order(readings, questions) if len(readings) else questions
+    outcomes, is_reading = np.zeros(len(rows), OUTCOME), rows["kind"] == READING
+    run(live, rows, outcomes, LIVE, NO_TAPE)
+    answers, outcomes = outcomes[~is_reading], outcomes[is_reading]
+    if steers or ledger["epoch_us"][0]:
+        time_constant_days = settings.steering_time_constant_days or tie.notes.time_constant_days
+        wait_us = _wait_us(tie, days) if steers else AFTER_ALL_US
+        steer_along(
+            ledger, questions, answers, wait_us, time_constant_days, settings.steer_limit_ns_per_day or inf, sums
+        )
+        _add_steers(table, sums)
+    readings["flags"] = flagged(readings["flags"], outcomes)
+    tie, events = _told(
+        Tie(tie.notes, evidence.joined(tie.window, readings), live, ledger), tie, results, readings, outcomes
+    )
+    if events:
+        results = replace(results, events=tuple(sorted((*results.events, *events), key=lambda event: event.sequence)))
+    return replace(after, tie=tie), results
+
+
+def _readings(tie: Tie, state: ScaleState, results: Results) -> Any:
+    receivers = [
+        (number, state.setup.index[each.clock or ""])
+        for number, each in enumerate(tie.notes.channels)
+        if each.is_receiver
+    ]
+    if not receivers:
+        return np.zeros(0, ROW)
+    numbers, clocks = np.array(receivers).T
+    free_ns = results.column("offset_ns")[:, clocks] + results.rows[:, columns.STEER, None]
+    is_read = (results.column("status")[:, clocks] != columns.MISSING) & ~np.isnan(free_ns)
+    return evidence.reading_rows(results.epoch_us, results.rows[:, columns.HOLDOVER] == 0, free_ns, is_read, numbers)
+
+
+def _wait_us(tie: Tie, days: float) -> int:
+    if days > 1 and tie.notes.news_us < tie.ledger["epoch_us"][0]:
+        rows = tie.window[(tie.window["kind"] == FINAL) | (tie.window["kind"] == RAPID)]
+        if len(rows) and days > (spacing_days(tie, rows["channel"][-1]) or inf):
+            days *= _PATIENCE
+    return int(min(days * (1 - _EARLY) * DAY_US, AFTER_ALL_US))
+
+
+def _add_steers(table: Floats, sums: Floats) -> None:
+    """The scale gains, so every clock falls behind it."""
+    for state in (0, 1):
+        added = sums[:, state] - table[:, columns.STEER + state]
+        table[:, columns.STEER + state] = sums[:, state]
+        table[:, columns.SCALE_WIDTH + columns.OFFSET + state :: columns.CLOCK_WIDTH] -= added[:, None]
+
+
+def _told(tie: Tie, before: Tie, results: Results, readings: Any, outcomes: Any) -> tuple[Tie, list[Event]]:
+    """An event for each channel that has gone away or come back."""
+    assert before.filter is not None
+    channels, events = list(tie.notes.channels), []
+
+    def tell(number: int, position: int, is_away: bool, since_us: int, miss_ns: float) -> None:
+        channel = channels[number]
+        channels[number] = channel.model_copy(update={"away": is_away})
+        kind, at_us = ("source_away", since_us) if is_away else ("source_back", int(results.epoch_us[position]))
+        reason = None if channel.clock else f"its comparisons with {channel.source}"
+        events.append(
+            Event(
+                kind,
+                results.first_sequence + position,
+                at_us,
+                channel.clock,
+                size_ns=miss_ns if is_away else None,
+                reason=reason,
+            )
+        )
+
+    for number, (channel, record) in enumerate(zip(channels, before.filter.channels, strict=False)):
+        if channel.clock is None and channel.away != record["away"]:
+            tell(number, 0, not channel.away, int(record["first_miss_us"]), float(record["last_miss_ns"]))
+    if any(each.away for each in channels) or (outcomes["verdict"] == AWAY).any():
+        for row, outcome in zip(readings, outcomes, strict=True):
+            number, verdict = int(row["channel"]), outcome["verdict"]
+            if verdict != WILD and (verdict <= RESTARTED if channels[number].away else verdict == AWAY):
+                position = int(np.searchsorted(results.epoch_us, row["epoch_us"]))
+                tell(number, position, bool(verdict == AWAY), int(outcome["since_us"]), float(outcome["ns"]))
+    return (tie.noting(channels=tuple(channels)) if events else tie), events
