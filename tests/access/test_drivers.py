@@ -2,7 +2,8 @@
 
 import pytest
 
-from paperclock import Client, ConflictError
+from paperclock import Client, ConflictError, InputError
+from paperclock.model.epochs import DAY_US, format_epoch
 from tests.service.laboratory import hour
 
 CLOCKS = [*({"name": name, "type": "maser"} for name in "ABC"), {"name": "out", "output": {"tolerance_ns": 5}}]
@@ -33,3 +34,10 @@ def test_a_false_setting_leaves_a_switched_counters_members_as_they_were(guarded
         client.add_readings(name, cycles(reference, 10, 20))
     told, untold = ([row["offset_ns"] for row in client.history(name, clock=list("ABC"))] for name in names)
     assert told == pytest.approx(untold, abs=1e-9)
+
+
+def test_a_setting_far_ahead_would_keep_a_leap_second_out_and_is_refused(guarded):
+    guarded.client.create_scale("ahead", clocks=CLOCKS)
+    epoch = format_epoch(guarded.service.now_us() + 200 * DAY_US)
+    with Client(guarded.url, guarded.keys["driver"]) as driver, pytest.raises(InputError, match="more than 1 day"):
+        driver.adjust_clock("ahead", "out", setting_ns_per_day=1, epoch=epoch, reason="a slip")

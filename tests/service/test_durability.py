@@ -14,17 +14,21 @@ from contextlib import closing, contextmanager, suppress
 from pathlib import Path
 
 import httpx
+import numpy as np
 import pytest
 from sqlalchemy import Connection, exc, make_url, select
 
 from paperclock.client import Client
+from paperclock.model.definitions import Clock
 from paperclock.model.errors import UnavailableError
 from paperclock.operations.admin.verifying import verify
+from paperclock.operations.write.readings import add_batch
+from paperclock.simulation.clocks import simulate
 from paperclock.store import results, scales
 from paperclock.store.database.connection import Prepared
 from paperclock.store.database.tables import metadata
 from tests.service.fixtures import serving, wait_for
-from tests.service.laboratory import CLOCKS, STEP, as_csv, epochs, hour, new_scale, problem, record
+from tests.service.laboratory import CLOCKS, HOUR_US, START_US, STEP, as_csv, epochs, hour, new_scale, problem, record
 from tests.service.proxy import Proxy
 
 
@@ -269,3 +273,23 @@ def test_the_client_names_a_service_that_is_not_there():
         unused.bind(("127.0.0.1", 0))
         with pytest.raises(UnavailableError, match="check the URL"):
             Client(f"127.0.0.1:{unused.getsockname()[1]}", retry_for_s=0.1).scales()
+
+
+def test_a_purge_needs_little_room_however_large_the_scale(sqlite_database, start_process):
+    if not hasattr(resource, "prlimit"):
+        pytest.skip("this system can't limit another process's files")
+    with serving(sqlite_database) as served:
+        scale = new_scale(served)
+        add_batch(
+            served.service,
+            scale,
+            [simulate([Clock(**c) for c in CLOCKS], START_US + HOUR_US * np.arange(20_000), 1).readings()],
+        )
+        served.client.archive_scale(scale)
+    size_bytes, process = Path(sqlite_database).stat().st_size, start_process(sqlite_database)
+    process.client.scales()
+    # The database can't grow, and the log must stay far smaller than what is deleted.
+    resource.prlimit(process.process.pid, resource.RLIMIT_FSIZE, (size_bytes, size_bytes))
+    process.client.purge_scale(scale, scale)
+    assert Path(f"{sqlite_database}-wal").stat().st_size < size_bytes / 5
+    assert new_scale(process, epochs(100))

@@ -262,10 +262,10 @@ def test_a_date_far_ahead_is_refused_and_one_that_is_stored_keeps_no_leap_second
     # A name is no MJD.
     client.change_scale("lab", steering_source="60600")
     client.add_reading("lab", reading("2024-06-01T00:00:00Z"))
-    with pytest.raises(InputError, match="more than a year ahead"):
+    with pytest.raises(InputError, match="more than 366 days ahead"):
         client.steer("lab", time_step_ns=1, **far)
-    with pytest.raises(InputError, match=r"more than 3600 s \(max_ahead_s\) ahead"):
-        client.adjust_clock("lab", "out", setting_ns_per_day=1, epoch="2024-07-02T00:00:00Z", reason="a slip")
+    with pytest.raises(InputError, match="more than 366 days ahead"):
+        client.adjust_clock("lab", "out", setting_ns_per_day=1, **far)
     with editing(sqlite_server.service, "lab", None) as editor:
         editor.add(AdjustClock(clock="out", adjustment=Adjustment(setting_ns_per_day=1, **far)), accepted=True)
 

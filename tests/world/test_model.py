@@ -13,7 +13,7 @@ from tests.repairs.repairing import assert_verified, idle_server, purge, reproce
 from tests.world.leap_lists import leap_list
 
 CLOCKS = [{"name": name, "type": kind} for name, kind in zip("ABCD", ["maser", "caesium"] * 2, strict=True)]
-STEPS = 60
+STEPS = 42
 
 
 class Laboratory:

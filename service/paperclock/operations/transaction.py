@@ -13,14 +13,15 @@ from paperclock.ensemble.driver import Lookups, Step, drive
 from paperclock.ensemble.results import ROW_FORMAT
 from paperclock.ensemble.state import ALGORITHM_VERSION, ScaleState, create, encode
 from paperclock.model.answers import Json
-from paperclock.model.commands import Adjustment, Command, Comparison
+from paperclock.model.commands import Command, Comparison
 from paperclock.model.definitions import Definition
-from paperclock.model.epochs import SECOND_US, format_epoch
+from paperclock.model.epochs import DAY_US, SECOND_US, format_epoch
 from paperclock.model.errors import ConflictError, InputError, UnavailableError
 from paperclock.model.events import Event
 from paperclock.model.fields import Dated
 from paperclock.model.readings import Readings
 from paperclock.model.repairs import Repair
+from paperclock.model.wording import counted
 from paperclock.operations.past import clocks_ever, source_minus_scale_ns
 from paperclock.operations.repairs.marks import mark_earlier_rows
 from paperclock.operations.service import Committed, Service
@@ -61,7 +62,7 @@ class Editor:
         if self.head.algorithm < ALGORITHM_VERSION:
             self.checkpoint()
         if not (accepted or isinstance(given, Readings)):
-            _refuse_far_ahead(given, self.now_us, self.state.settings.max_ahead_s)
+            refuse_far_ahead(given, self.now_us)
         if self._unsaved_epochs >= snapshots.SPACING:
             self._save_state()
         connection, head, names = self.connection, self.head, self.state.names
@@ -141,16 +142,13 @@ class Editor:
         results.set_roster(self.connection, self.head.id, self.state.sequence + 1, self.state.names)
 
 
-def _refuse_far_ahead(command: Command, now_us: int, max_ahead_s: float) -> None:
+def refuse_far_ahead(command: Command, now_us: int, most_days: int = MOST_COMMAND_AHEAD_US // DAY_US) -> None:
     """No leap second can be counted before a stored time, so a slip in a date must not be stored."""
     dated = getattr(command, "adjustment", None) or getattr(command, "change", None) or command
-    allowed_us, allowed = MOST_COMMAND_AHEAD_US, "a year"
-    if isinstance(dated, Adjustment) and dated.setting_ns_per_day is not None and max_ahead_s * SECOND_US < allowed_us:
-        allowed_us, allowed = round(max_ahead_s * SECOND_US), f"{max_ahead_s:g} s (max_ahead_s)"
-    if isinstance(dated, Dated) and dated.epoch_us is not None and dated.epoch_us > now_us + allowed_us:
+    if isinstance(dated, Dated) and dated.epoch_us is not None and dated.epoch_us > now_us + most_days * DAY_US:
         raise InputError(
-            f"{format_epoch(dated.epoch_us)} is more than {allowed} ahead of the server's clock: check the date, "
-            "or send this nearer the time"
+            f"{format_epoch(dated.epoch_us)} is more than {counted(most_days, 'day')} ahead of the server's clock: "
+            "check the date, or send this nearer the time"
         )
 
 

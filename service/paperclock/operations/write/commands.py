@@ -21,7 +21,7 @@ from paperclock.model.errors import ConflictError
 from paperclock.operations.read.records import just_logged, measurement
 from paperclock.operations.scales import clock_row, describe
 from paperclock.operations.service import Service
-from paperclock.operations.transaction import Editor, edit_once
+from paperclock.operations.transaction import Editor, edit_once, refuse_far_ahead
 from paperclock.operations.write.steering import add_comparison
 from paperclock.store import results
 
@@ -58,6 +58,7 @@ def declare_as_driver(
 
     def declare(editor: Editor) -> Json:
         state, adjustment = editor.state, command.adjustment
+        refuse_far_ahead(command, editor.now_us, most_days=1)
         if state.settings.cycle_s and command.clock in _references(editor):
             raise ConflictError(
                 f"{command.clock!r} is the reference of a switched counter, so its rate enters every clock's readings, "
