@@ -11,7 +11,7 @@ from paperclock.model.commands import Comparison
 from paperclock.model.errors import InputError
 from paperclock.store.database.connection import AnySelect
 from paperclock.store.database.tables import comparisons, journal
-from paperclock.store.parts import owner_of_entry
+from paperclock.store.repairs.parts import owner_of_entry
 
 
 @dataclass(frozen=True)

@@ -12,7 +12,7 @@ from paperclock.model.errors import InputError
 from paperclock.model.events import Event
 from paperclock.store.database.connection import AnySelect, Prepared
 from paperclock.store.database.tables import events, journal
-from paperclock.store.parts import owner_of_entry
+from paperclock.store.repairs.parts import owner_of_entry
 
 
 @dataclass(frozen=True)

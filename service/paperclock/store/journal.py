@@ -11,10 +11,10 @@ from paperclock.model.commands import Command, dump_command, kind_of, load_comma
 from paperclock.model.definitions import Definition
 from paperclock.model.errors import ConflictError
 from paperclock.model.readings import Readings
-from paperclock.store import parts
 from paperclock.store.database.connection import AnySelect, Prepared
 from paperclock.store.database.tables import journal
 from paperclock.store.packing import pack, unpack
+from paperclock.store.repairs import parts
 
 CREATE, READINGS, CHECKPOINT = "create", "readings", "checkpoint"
 

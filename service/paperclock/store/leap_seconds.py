@@ -12,10 +12,11 @@ from sqlalchemy import Connection, func, insert, literal_column, null, select
 from paperclock.model.epochs import AFTER_ALL_US, DAY_US, epoch_of, leap_table, use_leap_table
 from paperclock.model.errors import InputError, UnavailableError
 from paperclock.model.leap_seconds import ORIGINAL, LeapTable
-from paperclock.store import jobs, journal, parts, scales
+from paperclock.store import jobs, journal, scales
 from paperclock.store.database import tables
 from paperclock.store.database.connection import Prepared
 from paperclock.store.database.tables import leap_tables
+from paperclock.store.repairs import parts
 
 MOST_COMMAND_AHEAD_US = 366 * DAY_US
 

@@ -10,9 +10,10 @@ from sqlalchemy import Connection, bindparam, select
 from paperclock.arrays import Ints
 from paperclock.ensemble.results import Results
 from paperclock.model.errors import ConflictError
-from paperclock.store import parts, results
+from paperclock.store import results
 from paperclock.store.database.connection import Prepared
 from paperclock.store.database.tables import epochs
+from paperclock.store.repairs import parts
 
 _A_CALL = 200
 _EPOCHS_A_TIME = 4

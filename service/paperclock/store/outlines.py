@@ -13,9 +13,10 @@ from paperclock.arrays import Floats
 from paperclock.ensemble import outline
 from paperclock.ensemble.results import Results
 from paperclock.model.errors import ConflictError
-from paperclock.store import parts, results
+from paperclock.store import results
 from paperclock.store.database.connection import Prepared
 from paperclock.store.database.tables import outlines
+from paperclock.store.repairs import parts
 
 SHORTEST, GROWTH = 32, 4
 

@@ -11,9 +11,9 @@ from sqlalchemy import Connection, bindparam, delete, insert, select
 from paperclock.ensemble.results import ROW_FORMAT, Results
 from paperclock.model.epochs import AFTER_ALL_US, BEFORE_ALL_US
 from paperclock.model.errors import ConflictError
-from paperclock.store import parts
 from paperclock.store.database.connection import Prepared
 from paperclock.store.database.tables import epochs, rosters
+from paperclock.store.repairs import parts
 
 
 @dataclass(frozen=True)

@@ -5,9 +5,9 @@ from collections.abc import Sequence
 from sqlalchemy import Connection, and_, bindparam, or_, select
 
 from paperclock.ensemble.results import Results
-from paperclock.store import parts
 from paperclock.store.database.connection import Prepared
 from paperclock.store.database.tables import epochs
+from paperclock.store.repairs import parts
 from paperclock.store.results import in_blocks, rosters_of
 
 TIMES_A_CALL = 200

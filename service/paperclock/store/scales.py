@@ -17,7 +17,7 @@ from paperclock.store.database.tables import (
     parts,
     scales,
 )
-from paperclock.store.parts import lent
+from paperclock.store.repairs.parts import lent
 
 
 @dataclass

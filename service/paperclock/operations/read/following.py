@@ -7,7 +7,8 @@ from sqlalchemy import Connection
 from paperclock.model.answers import Json
 from paperclock.operations.past import reports_between
 from paperclock.operations.service import Service
-from paperclock.store import parts, results, scales
+from paperclock.store import results, scales
+from paperclock.store.repairs import parts
 
 
 class Place(NamedTuple):

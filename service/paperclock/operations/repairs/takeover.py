@@ -25,8 +25,8 @@ from paperclock.operations.service import Committed, Service
 from paperclock.operations.transaction import Editor
 from paperclock.operations.write.bodies import Omission
 from paperclock.operations.write.readings import add_chunk
-from paperclock.store import journal, parts, scales
-from paperclock.store.repairs import copying, left_out, origins
+from paperclock.store import journal, scales
+from paperclock.store.repairs import copying, left_out, origins, parts
 from paperclock.store.repairs.names import former_names
 
 

@@ -1,1 +1,1 @@
-"""What the repairs store: origins, left-out rows, clocks' names, and copies of a scale."""
+"""What the repairs store: origins, left-out rows, clocks' names, and the rows that scales share."""

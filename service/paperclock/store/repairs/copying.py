@@ -5,7 +5,7 @@ from dataclasses import replace
 from sqlalchemy import ColumnElement, Connection, Table, and_, func, insert, literal, or_, select, update
 
 from paperclock.model.epochs import BEFORE_ALL_US
-from paperclock.store import journal, parts, results
+from paperclock.store import journal, results
 from paperclock.store.comparisons import refresh_superseded
 from paperclock.store.database.tables import (
     answers,
@@ -17,6 +17,7 @@ from paperclock.store.database.tables import (
     rosters,
     snapshots,
 )
+from paperclock.store.repairs import parts
 
 
 def copy_answers(connection: Connection, source_id: int, target_id: int) -> None:

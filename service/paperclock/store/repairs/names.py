@@ -9,7 +9,7 @@ from sqlalchemy import Connection, select, update
 from paperclock.store import comparisons, events, results
 from paperclock.store.database.tables import events as events_table
 from paperclock.store.database.tables import journal, rosters
-from paperclock.store.parts import owner_of_entry
+from paperclock.store.repairs.parts import owner_of_entry
 
 
 class Renaming(NamedTuple):
