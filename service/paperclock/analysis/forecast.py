@@ -7,8 +7,8 @@ import numpy as np
 
 from paperclock.arrays import Floats, Ints
 from paperclock.ensemble import columns
-from paperclock.ensemble.configure import levels_in_force
 from paperclock.ensemble.kernel.layout import FIRST_CLOCK
+from paperclock.ensemble.levels import best_variances
 from paperclock.ensemble.state import ScaleState
 from paperclock.model.answers import Json, Shape
 from paperclock.model.commands import NS_PER_DAY
@@ -16,8 +16,8 @@ from paperclock.model.epochs import DAY_S
 
 _HOLDOVERS_S = (3600, DAY_S, 7 * DAY_S, 30 * DAY_S)
 _LONGEST_TAU_DAYS = 365
-# What white FM, the rate walk and the drift walk add to each variance, times 1/τ, τ and τ³.
-_PARTS = {"allan": (1, 1 / 3, 1 / 20), "hadamard": (1, 1 / 6, 11 / 120)}
+# What white FM, the rate walk, the drift walk and flicker add to each variance, times 1/τ, τ, τ³ and 1.
+_PARTS = {"allan": (1, 1 / 3, 1 / 20, 1), "hadamard": (1, 1 / 6, 11 / 120, 0.811)}
 
 
 class EstimatedDeviation(Shape):
@@ -49,7 +49,7 @@ def forecast(state: ScaleState) -> Json:
     members = np.flatnonzero(in_use & (records["entered"] > 0))
     if not records["weight"][members].any():
         return Forecast.of({"stability": [], "holdover": []})
-    variances = np.square([np.multiply(levels_in_force(r)[1:], r["noise_factor"]) for r in records[members]])
+    variances = best_variances(records[members])[:, 1:]
     return Forecast.of(
         {
             "stability": _stability(state, variances, records["weight"][members]),
@@ -65,7 +65,7 @@ def _stability(state: ScaleState, variances: Floats, weights: Floats) -> list[Js
     white = np.square(weights / weights.sum()) @ variances[:, 0] / days
     deviations = {}
     for name, parts in _PARTS.items():
-        own = (variances * parts) @ np.array([1 / days, days, days**3])
+        own = (variances * parts) @ np.array([1 / days, days, days**3, days**0])
         with np.errstate(divide="ignore"):  # A clock may have jitter and no other noise.
             deviations[name] = np.sqrt(np.maximum(1 / (1 / own).sum(axis=0), white)) / NS_PER_DAY
     return [
@@ -81,6 +81,6 @@ def _wander(state: ScaleState, members: Ints, variances: Floats, after_s: float)
     errors = state.covariance[FIRST_CLOCK:, FIRST_CLOCK:].reshape(count, 3, count, 3) @ reach
     against_pivot = errors.transpose(0, 2, 1) @ reach
     unknown = against_pivot.diagonal() - 2 * against_pivot @ weights + weights @ against_pivot @ weights
-    total = np.maximum(unknown[members], 0) + variances @ [days, days**3 / 3, days**5 / 20]
+    total = np.maximum(unknown[members], 0) + variances @ [days, days**3 / 3, days**5 / 20, days**2 / np.log(2)]
     best = int(total.argmin())
     return Wander.of({"after_s": after_s, "sigma_ns": float(total[best] ** 0.5), "clock": state.names[members[best]]})

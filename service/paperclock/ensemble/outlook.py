@@ -9,6 +9,7 @@ from paperclock.ensemble.configure import levels_in_force
 from paperclock.ensemble.engine import predict
 from paperclock.ensemble.intake.cycles import latest_reading_us
 from paperclock.ensemble.kernel.thresholds import LONG_ABSENCE_EPOCHS
+from paperclock.ensemble.levels import LearntDeviation, learnt_curve
 from paperclock.ensemble.results import ClockEstimate, Results, Status
 from paperclock.ensemble.state import ScaleState
 from paperclock.ensemble.steps import moved_by
@@ -46,8 +47,10 @@ class ClockState(ClockEstimate):
     walk_drift_ns_per_day2: float
     noise_factor: float
     """The factor by which the scale has raised given levels that were too low; otherwise 1."""
+    learnt: list[LearntDeviation] | None
+    """Its stability as the scale has learnt it, by octave; null until it has been fitted."""
     long_term_share: float | None
-    """Its share in the scale's stability over one to eight months. `weight` is its share at one epoch."""
+    """Its share in the scale's stability over three months. `weight` is its share at one epoch."""
 
 
 class ClockTime(Shape):
@@ -97,6 +100,7 @@ def clock_states(state: ScaleState) -> list[Json]:
     for clock, row, record, share in zip(state.clocks, present, state.records, _long_term_shares(state), strict=True):
         levels = (levels_in_force(record) if clock.is_tuned else clock.levels)._asdict()
         row |= {"tune": clock.is_tuned, "noise_factor": float(record["noise_factor"]), "long_term_share": share}
+        row["learnt"] = learnt_curve(state.scale, record)
         row["output"] = clock.output and clock.output.model_dump()
         row["out_of_tolerance"] = state.setup.output(clock.name).out_of_tolerance
         rows.append(ClockState.of(vars(clock) | row | levels))

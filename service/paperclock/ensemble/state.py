@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 
 from paperclock.arrays import Flags, Floats
-from paperclock.ensemble.configure import fill_format_1, write_newcomer, write_settings
+from paperclock.ensemble.configure import fill_format_1, fill_format_2, write_newcomer, write_settings
 from paperclock.ensemble.kernel.layout import FIRST_CLOCK, NOBODY, Filter, with_scratch
 from paperclock.ensemble.kernel.records import CLOCK, SCALE, upgraded
 from paperclock.ensemble.tie.memory import Tie, decode_tie, encode_tie, with_receivers
@@ -202,6 +202,8 @@ def decode(stored: bytes) -> ScaleState:
         untuned = (clock.model_copy(update={"tune": False}).with_defaults() for clock in setup.clocks)
         setup = setup.changed(clocks=tuple(untuned))
         fill_format_1(scale, records, setup.clocks)
+    if version <= 2:
+        fill_format_2(scale, records, setup.clocks)
     return ScaleState(setup, sequence, scale, records, covariance, tie)
 
 

@@ -38,7 +38,7 @@ def load(kalman: Filter, parameters: Floats) -> None:
     for kind, field in enumerate(("white_pm", "white_fm", "walk_fm", "walk_drift")):
         records[f"{field}_variance"] = values[kind]
     records["tune"] = 0
-    records["guess"] = records["fitted"] = values[:DRIFT].T + LEAST_VARIANCE_NS2
+    records["guess"] = records["fitted"] = np.pad(values[:DRIFT].T, ((0, 0), (0, 1))) + LEAST_VARIANCE_NS2
     records["drift_ns_per_day2"], records["prior_variance"] = values[DRIFT], 0.0
     # Every drift counts from the record's first epoch. A late clock's would else be tied to the common mode.
     records["entered"] = 1

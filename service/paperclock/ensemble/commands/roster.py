@@ -102,6 +102,6 @@ def _change_sides(state: ScaleState, kalman: Filter, index: int) -> None:
     record["monitored"] = not record["monitored"]
     for field in ("entered", "gave_rate", "suspect", "misses", "probation", "starts_scale", "marked_us", "usual_days"):
         record[field] = 0
-    record["runs"]["excess"] = 0.0
+    record["cusums"]["log_odds"] = 0.0
     if record["status"] != columns.MISSING:
         record["status"] = columns.MONITORED if record["monitored"] else columns.LEARNING

@@ -7,11 +7,10 @@ from paperclock.ensemble.kernel.counter.carry import carry_to_epoch, follow_new_
 from paperclock.ensemble.kernel.counter.fault import is_counter_at_fault
 from paperclock.ensemble.kernel.counter.frozen import count_repeats, drop_frozen
 from paperclock.ensemble.kernel.counter.phases import gather
-from paperclock.ensemble.kernel.faults.blame import review_blame
 from paperclock.ensemble.kernel.faults.cusum import find_frequency_steps
-from paperclock.ensemble.kernel.faults.screening import hold, review_ambiguous_step, screen
+from paperclock.ensemble.kernel.faults.screening import hold, screen
 from paperclock.ensemble.kernel.kalman.innovations import factor
-from paperclock.ensemble.kernel.kalman.monitored import track
+from paperclock.ensemble.kernel.kalman.monitored import blame_lone_member, track
 from paperclock.ensemble.kernel.kalman.predict import predict
 from paperclock.ensemble.kernel.kalman.tape import Tape, follow_plan, record
 from paperclock.ensemble.kernel.kalman.update import restart, solve, update
@@ -119,13 +118,13 @@ def _update(kalman: Filter, tape: Tape, position: int) -> None:
     restart(kalman)
     if kalman.scale[0].reduced:
         reduce(kalman)
+    if kalman.scale[0].holdover:
+        blame_lone_member(kalman)
     for index in range(len(kalman.clocks)):
         if kalman.clocks[index].monitored and kalman.seen[index].root != NOBODY:
             track(kalman, index)
         if kalman.seen[index].rejected:
             hold(kalman, index)
-        if kalman.seen[index].stepped_ns_per_day:
-            review_ambiguous_step(kalman, index)
     count_absences(kalman, not len(tape.plan))
 
 
@@ -134,8 +133,6 @@ def _learn(kalman: Filter) -> None:
     """All that looks at more than one epoch. The likelihood goes without it."""
     find_frequency_steps(kalman)
     tune(kalman)
-    if kalman.scale[0].reviewing:
-        review_blame(kalman)
     for index in range(len(kalman.clocks)):
         if kalman.clocks[index].starts_scale:
             stay_on_chosen_clock(kalman, index)

@@ -12,7 +12,7 @@ import numpy as np
 
 from paperclock.arrays import Floats, Ints
 from paperclock.compiled import inner
-from paperclock.ensemble.kernel.records import COUNT, EPOCH_US, FLAG, INDEX, NUMBER, OCTAVES, record
+from paperclock.ensemble.kernel.records import COUNT, EPOCH_US, FLAG, INDEX, LEVELS, NUMBER, OCTAVES, record
 from paperclock.model.readings import MOST_READINGS_AN_EPOCH
 
 GAIN, TRUE, FIRST_CLOCK = 0, 3, 6
@@ -66,17 +66,15 @@ SEEN = record(
     rejected=COUNT,  # 0, or its place in the order of rejection
     first_order=COUNT,  # that place in the first attempt
     rival=INDEX,  # a clock that would explain its fault as well
-    log_odds=NUMBER,  # that the fault is its own and not the rival's
-    stepped_ns_per_day=NUMBER,  # the size of a frequency step that this reading has named
-    step_is_large=FLAG,  # that step was far beyond the threshold, so the scale followed none of it
+    step_is_large=FLAG,  # this reading has named a frequency step far beyond the threshold
     best_action=INDEX,  # `action` in the best attempt so far
     best_rival=INDEX,  # and `rival`
-    best_log_odds=NUMBER,  # and `log_odds`
     natural_weight=NUMBER,  # before any cap
     proven=FLAG,  # it may have weight
     limit=NUMBER,  # the most weight that it may have
     share=NUMBER,  # its claim on the weight that capped clocks give up; later in the epoch, its weight in a mean
     rate_correction_ns_per_day=NUMBER,  # what the update added to its rate
+    say=NUMBER,  # its weight in the mean of the drifts
     # For one octave's sample; `tuning/octaves.py` explains them.
     difference_ns=NUMBER,  # d
     difference_variance=NUMBER,  # by its fitted levels
@@ -124,10 +122,10 @@ class Filter(NamedTuple):
     """Marks the readings that `gather` has dealt with."""
     carried_ns: Floats
     """The readings, carried to their epoch."""
-    curve: Floats
-    """One clock's variance at each octave, and its uncertainties."""
+    totals: Floats
+    """Sums over the members at each octave; `tuning/split.py` names the rows."""
     normal: Floats
-    """The normal equations of one clock's levels: the matrix, and then the right-hand side."""
+    """The normal equations of one clock's levels: the matrix, the right-hand side, and the longest steps."""
 
 
 # Rows of `vectors`.
@@ -154,7 +152,7 @@ def with_scratch(scale: Any, clocks: Any, covariance: Floats) -> Filter:
         np.empty(MOST_READINGS_AN_EPOCH, np.bool_),
         np.empty(MOST_READINGS_AN_EPOCH),
         np.empty((3, OCTAVES)),
-        np.empty((5, 4)),
+        np.empty((LEVELS + 2, LEVELS)),
     )
 
 

@@ -18,7 +18,10 @@ def record(**fields: Any) -> np.dtype[Any]:
 
 OCTAVES = 24
 """Averaging times for the tuning, each twice the one before: from 5 s to 16 months."""
-WHITE_PM, WHITE_FM, WALK_FM, WALK_DRIFT = range(4)
+LEVELS = 5
+WHITE_PM, WHITE_FM, WALK_FM, WALK_DRIFT, FLICKER_FM = range(LEVELS)
+RUNGS = 3
+"""Of the slow test."""
 
 # When one octave was sampled. All clocks share this.
 SPAN = record(
@@ -26,7 +29,7 @@ SPAN = record(
     held=COUNT,  # how many of those are evenly enough spaced to be used
     sampled_us=EPOCH_US,  # the last third difference
     count=NUMBER,  # the third differences that `parts` remembers
-    parts=(NUMBER, 4),  # their mean variance for one unit of each noise level
+    parts=(NUMBER, LEVELS),  # their mean variance for one unit of each noise level
 )
 # What one octave knows of one clock. The means fade; `tuning/octaves.py` explains r.
 OCTAVE = record(
@@ -39,18 +42,10 @@ OCTAVE = record(
     others_variance=NUMBER,  # the mean variance of the other clocks' mean, by their levels
     surprise=NUMBER,  # the recent mean of ln(r² / `square`), counted from its usual value
     slow_surprise=NUMBER,  # the same over more samples
-    own_variance=NUMBER,  # the mean variance of the samples, by the clock's levels at the time
+    variance=NUMBER,  # the clock's own share of `square` at the latest fit; 0 if that didn't use this octave
+    is_measured=FLAG,  # the others' noise did not hide it then
     extra_drift=NUMBER,  # the mean drift beyond the filter's, in ns/day²
     drift_count=NUMBER,  # the samples in that mean
-)
-NO_ROLE, BLAMED, KEPT, WITNESS = range(4)
-# Where a clock would go on from, had there been no frequency step.
-TRACK = record(
-    role=INDEX,  # its part in the review of the blame
-    offset_ns=NUMBER,
-    rate_ns_per_day=NUMBER,
-    drift_ns_per_day2=NUMBER,
-    variance=(NUMBER, 2),  # of that rate and drift, against the kept clock's
 )
 
 SCALE = record(
@@ -87,24 +82,23 @@ SCALE = record(
     spans=(SPAN, OCTAVES),
     epochs_since_fit=COUNT,  # since the levels were last fitted
     days_since_fit=NUMBER,  # the same in days
-    # The review of an ambiguous frequency step.
-    reviewing=FLAG,  # one is under way
-    review_us=EPOCH_US,  # when the clocks' `before_step` was noted
-    review_log_odds=NUMBER,  # for the blamed clock, before any witness was heard
-    review_variance=NUMBER,  # the least that the witnesses' evidence has had, in (ns/day)²
+    # The latest fault whose blame was ambiguous.
+    doubt_us=EPOCH_US,  # when it began
+    doubt_ns_per_day=NUMBER,  # the blamed clock's rate less the spared one's, before it
 )
 
-# One side of a CUSUM test. All but `excess` are gathered since `excess` was last zero.
+# One side of a CUSUM test. All but `log_odds` are gathered since that was last zero.
 RUN = record(
-    excess=NUMBER,  # the cumulative sum, less the slack
+    log_odds=NUMBER,  # the cumulative sum: the log likelihood ratio for a step
     began_us=EPOCH_US,  # the first epoch
     count=COUNT,  # the residuals
-    total=NUMBER,  # their sum, in ns
+    z=NUMBER,  # their sum, in sigmas
+    total=NUMBER,  # and in ns
     days=NUMBER,  # the time that they span
     first_rate_ns_per_day=NUMBER,  # the clock's rate when the run began
     drag_ns_per_day=NUMBER,  # how much the other members' rates have been corrected since
 )
-GAINING, LOSING = range(2)
+BLAMED, SPARED = 1, 2
 
 CLOCK = record(
     # The estimate X: clock minus the free scale.
@@ -121,7 +115,7 @@ CLOCK = record(
     white_fm_variance=NUMBER,  # σε² (2.2), in ns² a day
     walk_fm_variance=NUMBER,  # ση², in (ns/day)² a day
     walk_drift_variance=NUMBER,  # σα², in (ns/day²)² a day
-    noise_factor=NUMBER,  # all four levels are multiplied by this
+    noise_factor=NUMBER,  # the four levels above are multiplied by this
     # Its start.
     has_initial_offset=FLAG,  # `offset_ns` was given, and is not to be taken from the first reading
     has_initial_rate=FLAG,  # the same of its rate
@@ -146,22 +140,23 @@ CLOCK = record(
     suspect_us=EPOCH_US,  # when it failed
     held_ns=NUMBER,  # its error then, b (4.10)
     held_variance=NUMBER,  # the variance of that error (4.11), in ns²
-    held_log_odds=NUMBER,  # that the fault is its own and not a rival's; infinite with no rival
     # The slow test.
-    runs=(RUN, 2),  # GAINING and LOSING
+    cusums=(RUN, 2 * RUNGS),
     tested_variance=NUMBER,  # of its latest tested residual, in ns²; it may be missing when it is blamed
-    wander=NUMBER,  # its real wander over the model's, at least 1; the slow test divides z by it
+    wanders=(NUMBER, RUNGS),  # its real wander over the model's, which divides z; 0 while a rung is not in use
+    doubt=INDEX,  # BLAMED or SPARED in the latest ambiguous fault, or else 0
     rate_step_us=EPOCH_US,  # when its latest frequency step was found
-    before_step=TRACK,
     # The tuning.
     tune=FLAG,  # the fitted levels are put in force; otherwise the given ones are a floor
-    guess=(NUMBER, 4),  # the variances that it was given, or its type's
-    fitted=(NUMBER, 4),  # the variances that its octaves show, with its channel's noise in the first
+    guess=(NUMBER, LEVELS),  # the variances of its prior
+    guess_spread=NUMBER,  # the sigma of their logarithms
+    fitted=(NUMBER, LEVELS),  # the variances that its octaves show, with its channel's noise in the first
     is_fitted=FLAG,  # until then `fitted` is only a wide guess
     readings=COUNT,  # that the tuning has seen
     readings_since_fit=COUNT,  # and since its levels were last fitted
     noise_has_changed=FLAG,  # greatly, since then
     has_channel=FLAG,  # its latest phase came through a reading, so it was not the reference
+    channel_variance=NUMBER,  # what the counter adds to that phase, in ns²
     declared_drift_ns_per_day2=NUMBER,  # its initial drift and its adjustments
     expected_drift_variance=NUMBER,  # of the rest of its drift, by its definition, in (ns/day²)²
     long_term_variance=NUMBER,  # of its rate over months, in (ns/day)²
@@ -172,7 +167,7 @@ CLOCK = record(
     usual_days=NUMBER,  # how long those have been kept
     recent_faults=NUMBER,  # a quickly fading count of its rejections
     past_faults=NUMBER,  # a slowly fading count of those and of its frequency steps
-    small_steps=NUMBER,  # a fading count of its small frequency steps
+    fault_variance=NUMBER,  # jitter that stands in for new noise until that is learnt, in ns²; it fades
     is_faulty=FLAG,  # its present fault is one of many, and so counts as its noise
     last_reading_ns=NUMBER,  # for `tuning/rounding.py`, as are the next four
     last_change_ns=NUMBER,  # from the reading before that
@@ -196,7 +191,7 @@ CLOCK = record(
     octaves=(OCTAVE, OCTAVES),
 )
 
-DEFAULTS: dict[str, float] = {"noise_factor": 1.0, "wander": 1.0, "held_log_odds": np.inf}
+DEFAULTS: dict[str, float] = {"noise_factor": 1.0}
 
 
 def upgraded(old: Any, dtype: np.dtype[Any]) -> Any:
@@ -206,8 +201,9 @@ def upgraded(old: Any, dtype: np.dtype[Any]) -> Any:
         if name not in old.dtype.names:
             new[name] = DEFAULTS.get(name, 0)
         elif dtype[name].base.names:
-            kept = old[name][..., : dtype[name].shape[0]] if dtype[name].shape else old[name]
-            new[name] = upgraded(kept, dtype[name].base)
+            new[name] = upgraded(old[name], dtype[name].base)
+        elif dtype[name].shape:
+            new[name][..., : old[name].shape[-1]] = old[name]
         else:
             new[name] = old[name]
     return new

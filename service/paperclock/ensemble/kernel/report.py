@@ -24,7 +24,7 @@ def record_residuals(kalman: Filter) -> None:
     for index in range(len(clocks)):
         if index == reference or seen[index].group != 0 or seen[index].root == NOBODY:
             continue
-        if seen[index].action > ACCEPT or seen[reference].action > ACCEPT:
+        if seen[index].action > ACCEPT or seen[reference].action > ACCEPT or clocks[index].is_source:
             continue
         variance = pair_variance(covariance, index, reference, TIME)
         if clocks[index].monitored != clocks[reference].monitored:

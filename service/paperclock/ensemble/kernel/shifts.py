@@ -4,14 +4,13 @@ from math import nan
 from typing import Any
 
 from paperclock.compiled import compiled, inner
-from paperclock.ensemble.kernel.records import GAINING, LOSING, OCTAVES
+from paperclock.ensemble.kernel.records import OCTAVES, RUNGS
 from paperclock.model.epochs import DAY_US
 
 
 @inner
 def shift_past(clock: Any, time_ns: float) -> None:
     """The clock has stepped: remember its past as if it had always been this far ahead."""
-    clock.before_step.offset_ns += time_ns
     clock.marked_ns += time_ns
     for octave in range(OCTAVES):
         for sample in range(3):
@@ -27,6 +26,12 @@ def forget_past(clock: Any) -> None:
             clock.octaves[octave].phase_ns[sample] = nan
 
 
+@inner
+def restart_cusums(clock: Any) -> None:
+    for test in range(2 * RUNGS):
+        clock.cusums[test].log_odds = 0.0
+
+
 @compiled(allocates=False)
 def move_clock(scales: Any, clocks: Any, index: int, time_ns: float, ns_per_day: float, ns_per_day2: float) -> None:
     """A known move, counted from the latest epoch, as if the clock had always run so."""
@@ -37,19 +42,13 @@ def move_clock(scales: Any, clocks: Any, index: int, time_ns: float, ns_per_day:
     clock.declared_drift_ns_per_day2 += ns_per_day2
     clock.recent_rate_ns_per_day += ns_per_day
     clock.usual_rate_ns_per_day += ns_per_day
-    for side in range(GAINING, LOSING + 1):
-        clock.runs[side].first_rate_ns_per_day += ns_per_day
+    for test in range(2 * RUNGS):
+        clock.cusums[test].first_rate_ns_per_day += ns_per_day
 
     def moved_ns(at_us: int) -> float:
         days = (at_us - scale.epoch_us) / DAY_US
         return float(time_ns + days * (ns_per_day + days * ns_per_day2 / 2))
 
-    track = clock.before_step
-    track.offset_ns, track.drift_ns_per_day2 = (
-        track.offset_ns + moved_ns(scale.review_us),
-        track.drift_ns_per_day2 + ns_per_day2,
-    )
-    track.rate_ns_per_day += ns_per_day + (scale.review_us - scale.epoch_us) / DAY_US * ns_per_day2
     clock.marked_ns += moved_ns(clock.marked_us)
     for octave in range(OCTAVES):
         for sample in range(3):
@@ -65,5 +64,5 @@ def take_back_rate(scale: Any, clocks: Any, ns_per_day: float) -> None:
             clock.rate_ns_per_day += ns_per_day
             clock.recent_rate_ns_per_day += ns_per_day
             clock.marked_ns -= ns_per_day * (scale.epoch_us - clock.marked_us) / DAY_US
-            for side in range(GAINING, LOSING + 1):
-                clock.runs[side].first_rate_ns_per_day += ns_per_day
+            for test in range(2 * RUNGS):
+                clock.cusums[test].first_rate_ns_per_day += ns_per_day

@@ -34,8 +34,9 @@ def start_scale(kalman: Filter) -> None:
     if scale.young:
         clocks[first].knows_rate = clocks[first].had_rate = clocks[first].gave_rate = 1
     for index in range(len(clocks)):
-        for state in range(3 * clocks[index].entered):
-            add_variance(kalman.scale, clocks, kalman.covariance, index, state, clocks[index].prior_variance[state])
+        if clocks[index].entered:
+            for state in range(3):
+                add_variance(kalman.scale, clocks, kalman.covariance, index, state, clocks[index].prior_variance[state])
 
 
 @inner

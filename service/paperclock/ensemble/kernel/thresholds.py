@@ -17,7 +17,10 @@ MOST_RETRIES = 3
 """Further attempts when several clocks fail at once. More than three faults at once are the counter's."""
 SMALL_STEP_THRESHOLDS = 2
 """A step is small under this many thresholds. A small time step may be part of a rate error, so the slow test sees it
-too. A small frequency step may be wander, so the tuning counts it against the clock."""
+too. A small frequency step may be wander, so it counts as the clock's noise. A source clock has no small faults."""
+JOLT_POWER = 2.0
+"""A clock with weight w over a half is rejected when z² exceeds threshold² by this times ln(w / (1 - w)). With 2,
+false alarms add the same small share to the scale's variance whatever w is."""
 LOOSENING = 2
 """After a fault, a rate's sigma gains this many times the step that would explain it. The paper's value."""
 MOST_LOOSENING_VARIANCE = 1e6
@@ -32,14 +35,12 @@ LIGHTER_LOG_ODDS = 2.0
 """The most by which a fault is taken to be likelier in the lighter of two clocks, before the readings are heard."""
 MOST_WALK_LOG_ODDS = 4.5
 """The most by which a slow change of rate is taken to be likelier in the clock whose rate walks more."""
-MOVING_LOG_ODDS = 0.5
-"""The blame moves once the odds are this far against it, so that it doesn't swing to and fro."""
-STEP_PRECISION = 0.1
-"""Nor does it move before the step is known to this share of its size, since the scale keeps that error."""
-CERTAIN_LOG_ODDS = 12.0
-"""A review ends here: over 100,000 to 1."""
-REVIEW_END_RATIO = 2.0
-"""Or once the variance of the witnesses' evidence has grown to this many times its least."""
+UNLIKE_RATIO = 10.0
+"""Clocks whose white FM differs by more are unlike. Between them, only the readings decide the blame for a slow step."""
+DOUBTFUL_LIMIT = 1.5
+"""While that blame is ambiguous, the slow test waits for more evidence, up to this many times its limit."""
+WITNESS_SIGMAS = 6.0
+"""A source clock's evidence against a member counts up to this many sigmas, and no further."""
 PAST_FAULT_EPOCHS = 200
 """A clock's faults count against it for about so long."""
 USUAL_PAST_FAULTS = 1 / 3
@@ -81,7 +82,7 @@ NOISIER_RATIO = 10.0
 NOISIER_COUNTER_NS = 2.0
 """or up to this much: the jitter of the coarsest counters in use."""
 GRACE_EPOCHS = 32
-"""The time constant with which the allowance for that noise fades, while the tuning learns it."""
+"""The time constant with which an allowance for new jitter fades, while the tuning learns it."""
 NEW_RATES_EPOCHS = 12
 """Smooth intervals in a row, with no known mistake, before most clocks are believed to have changed their rates."""
 CLEAR_MAJORITY = 0.55
@@ -107,16 +108,14 @@ MOST_CREDIT = 4 * WATCHED_CREDIT
 # The slow test. Its limits are for the default threshold, and rise in proportion to a higher one.
 DEFAULT_THRESHOLD = 4
 """In standard deviations."""
-RATE_SLACK = 0.5
-"""In sigmas an epoch: half of the shift that the CUSUM is best at finding."""
-RATE_LIMIT = 9.0
-"""In sigmas: under one false alarm a clock in 10,000 epochs."""
+RATE_SHIFTS = (1.0, 0.35, 0.125)
+"""In sigmas an epoch: the step that each rung of the test is best at finding."""
+RATE_LIMIT = 9.5
+"""The log odds at which a step is reported: under one false alarm a clock in 10,000 epochs."""
 TUNED_RATE_LIMIT = 11.0
-"""The same for a tuned clock, whose levels are themselves unsure, and which no model fits exactly."""
-USUAL_RUN_EPOCHS = 32
-"""About how long the slow test takes to find the smallest steps that it can."""
-WANDER_SIGMAS = 1.0
-"""Wander beyond the model widens the slow test once it stands this many standard errors out."""
+"""The same for a tuned clock, whose levels are themselves unsure, and for the slower rungs of any clock."""
+WANDER_OCTAVES = 8
+"""Wander beyond the model at so many octaves widens a rung's test. With 5, flicker gives ten times the false steps."""
 
 # Tuning: the octaves. Trials used other sets of laboratories, and other seeds, than the published figures.
 SHORTEST_SPAN_DAYS = 0.9 * 2.0**-14
@@ -153,9 +152,8 @@ FEWEST_BENDS, BENDS_A_WINDOW = 6, 64
 """Changes of slope before their divisor is taken as the counter's step, and after which that is found afresh."""
 
 # Tuning: the levels.
-WIDE_LEVELS = (2.0, 10.0, 1.0, 0.0)
-"""Added to a tuned clock's guess until it has been fitted, in the units of `Noise`. No clock has most of the weight
-then, and only a gross fault is rejected."""
+WIDE_JITTER_NS = 2.0
+"""A tuned clock is taken to have this until it has been fitted, so that only a gross fault is rejected."""
 FEWEST_SAMPLES = 4
 """Before anything is fitted. They take seven readings."""
 DAYS_A_FIT, EPOCHS_A_FIT = 1.25, (32, 128)
@@ -166,51 +164,41 @@ STALE_SPANS = 256
 """An octave that has had no sample for so many of its spans is not used."""
 FREEDOM_A_SAMPLE = 1.2
 """Degrees of freedom for each sample that is counted: 0.6, since samples overlap, times 2 for a mean that fades."""
-LEAST_HAT_SHARE = 0.5
-"""Of an octave's samples. With fewer that had two other members, the first guesses divide the variance."""
-TRUST_IN_TYPES, TRUSTED_SAMPLES = 0.3, 16
-"""The prior chance that the first guesses give a clock its right part of the shortest octave's variance. It is
-half that after so many samples, since a few of them would bear out any guess."""
-TRUST_IN_SHORTER = 0.3
-"""The same, that its part at a longer octave is what it was at the one before."""
-LEAST_GUESSED_FRACTION = 0.01
-"""No guess gives a clock less of a variance than this, so none gives it all the weight."""
-LEAST_FRACTION = 1e-9
-"""Keeps that part, and its uncertainty, above zero."""
-LAGGING_SHARE, LAGGING_SIGMAS = 0.5, 3.0
-"""A longer octave has at least this share of the shortest one's variance, taken so many standard errors low."""
-HAT_ERROR_RATIO = 2.0
-"""The hat's error counts this many times in the fit, since neighbouring octaves share it."""
-MISFIT = 0.15
-"""The share by which the four levels miss a real clock's variance at any octave, chiefly for want of flicker."""
-LEVEL_FLOORS = (1.0, 0.3, 0.5)
-"""Unseen, white PM, white FM and the rate walk stay at about the root of this many standard errors. By trial."""
+HAT_MISFIT = 0.1
+"""The hat's share is never surer than this, since clocks in one room are not independent."""
+MEASURED_SHARE, HAT_SIGMAS = 0.1, 4.0
+"""A clock counts as measured at an octave if its prior gives it this share, or the hat shows it at so many sigmas."""
+OCTAVE_SPREAD = 0.6
+"""The sigma of the change, from one octave to the next, in the logarithm of a clock's share over its prior's."""
+CARRIED_SHARE = 0.95
+"""Of that logarithm at one octave: the part that is expected again at the next."""
+KNOWN_JITTER_SHARE = 0.6
+"""Of the jitter last fitted: the part that the next fit expects. With all of it, a wrong fit would confirm itself."""
+EXCESS_POWER = 0.75
+"""A clock that is k times as noisy as its prior is expected to be k to this power as noisy in what is not yet seen."""
 DRIFT_WALK_SIGMAS = 6.0
-"""The drift walk counts only beyond this. Real clocks' rate steps mimic it, and it makes the scale's drift wander."""
-FIT_ROUNDS, FIT_SWEEPS = 2, 4
-"""Reweightings, and passes over the four levels in each. Each fit starts from the last, so few are needed."""
-LEAST_WHITE_FM_NS = 1e-5
-"""In a day: 3e-17 at 1 s, below any clock's."""
+"""The drift walk leaves its prior only on this much evidence. Chance mimics it, and it makes the scale's drift wander."""
+LAGGING_SHARE = 0.5
+"""A longer octave has at least this share of the shortest one's variance."""
+MISFIT = 0.15
+"""The share by which the five levels miss a real clock's variance at any octave."""
+WHITE_FM_PULL = 1.2
+"""In log likelihood for each factor of e. It keeps white FM that jitter hides at about its standard error, so that a
+clock can't win the scale by passing all its noise off as jitter."""
+FIT_STEPS = 10
+"""Of a fit. Thirty score no better."""
+FLICKER_EPOCHS, FLICKER_SHORT_DAYS, FLICKER_LONG_DAYS = 10.0, 10.0, 90.0
+"""The white FM that stands in for flicker equals it at a tau of so many epochs, or at most so many days. The rate walk
+that stands in for it does so at the last."""
 LARGEST_VARIANCE = 1e10
 """Of any level. Anything noisier is a broken channel, and its variance would leave no digits for the others'."""
-LARGEST_EXPONENT = 50.0
-"""Keeps a bound on a variance finite."""
-LEVEL_MARGIN, YOUNG_MARGIN_SAMPLES = 1.05, 8.0
+LEVEL_MARGIN, YOUNG_MARGIN_SAMPLES = 1.15, 8.0
 """Fitted variances are put in force times (margin + this / samples), since one that is too low makes false faults."""
-WALK_A_SMALL_STEP, SMALL_STEP_EPOCHS = 4.0, 100
-"""Each small frequency step adds this many times the fitted variance of the rate walk, for about so many epochs.
-Such steps come in bursts, and the octaves are too slow to show them."""
-SHORT_OCTAVES = 6
-"""From the cadence up: the averaging times over which the tests of a reading and the slow test act."""
-UNMODELLED_SIGMAS, UNMODELLED_POWER = 2.0, 0.4
-"""Noise that stands so far above the fit raises white FM by this power of what would cover it: about half-way."""
 
 # Tuning: levels that were given.
 MISMATCH_OCTAVES, MISMATCH_SIGMAS = 4, 6.5
 """They are judged on so many of the shortest octaves, with this margin, which is halved once they are raised. It is
 wide because the question is asked again and again."""
-SEEN_SHARES = (0.5, 0.7)
-"""Of that margin: how far a variance must stand above zero, in the hat's error by the samples and by the levels."""
 REPORTED_SAMPLES = 48
 """Raised levels are reported after so many samples, which give the factor to about 15%."""
 MISMATCH_FACTOR, RECOVERED_FACTOR, QUIET_FACTOR = 1.5, 1.25, 0.5
@@ -221,19 +209,15 @@ LARGEST_FACTOR = 1e4
 # Tuning: the long term.
 DRIFT_SIGMAS = 4.0
 """A drift is learnt afresh once an octave shows it at this many standard errors."""
-UNLEARNT_DRIFT_EPOCHS = 3
-"""Its rate and time are then taken to be off by what that drift gives in so many epochs: those of one sample."""
-DRIFT_CENTRING_DAYS = 10.0
+DRIFT_CENTRING_DAYS = 20.0
 """The time constant with which the scale's drift goes to its members' median. Shorter lets their noise in."""
-DRIFT_CENTRING_AGE_SHARE = 0.03
+DRIFT_CENTRING_AGE_SHARE = 0.1
 """But it is at most this share of the oldest member's age, or a young scale would keep the drift of its first hours."""
-UNUSUAL_DRIFT_NS_PER_DAY2 = 1.0
-"""1e-14 a day, more than a maser or a caesium clock has. A type that expects more gets little say in that median."""
-LONG_OCTAVES = (19, 22)
-"""From one month to eight: a clock's variance over these gives its long-term share."""
+LONG_TERM_DAYS = 90.0
+"""A clock's Hadamard variance at this tau gives its long-term share."""
 RECENT_RATE_DAYS, USUAL_RATE_DAYS = 10.0, 365.0
 """The memories of the two mean rates whose difference is how far a clock has strayed."""
-RATE_HOLDING_DAYS = 30.0
+RATE_HOLDING_DAYS = 20.0
 """The time constant of the pull on the scale's rate. Shorter is steadier at a year, and less so at a month."""
 STRAY_SIGMAS = 1.4
 """A clock that has strayed by this many of its long-term deviations has half its say in that pull."""

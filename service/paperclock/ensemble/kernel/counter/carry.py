@@ -28,8 +28,8 @@ def carry_to_epoch(kalman: Filter, a: Ints, b: Ints, a_minus_b_ns: Floats, late_
             kalman.carried_ns[reading] = a_minus_b_ns[reading] - rate * days
         gather(kalman, reference, a, b, kalman.carried_ns)
         guessed = False
-        for index in range(len(clocks) * (turn < 2)):
-            if (index == reference) == (turn == 0):
+        for index in range(len(clocks)):
+            if turn < 2 and (index == reference) == (turn == 0):
                 guessed |= _guess_rate(kalman, index)
         if turn and not guessed:
             break

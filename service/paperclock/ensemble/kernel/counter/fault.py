@@ -19,7 +19,7 @@ from paperclock.ensemble.kernel.counter.phases import wrapped
 from paperclock.ensemble.kernel.kalman.covariance import add_variance
 from paperclock.ensemble.kernel.layout import NOBODY, TIME, Filter, log_event, log_verdict
 from paperclock.ensemble.kernel.membership import is_back
-from paperclock.ensemble.kernel.shifts import shift_past
+from paperclock.ensemble.kernel.shifts import forget_past, shift_past
 from paperclock.model.events import code_of
 
 COUNTER_FAULT = code_of("counter_fault")
@@ -104,7 +104,7 @@ def _find_misses(kalman: Filter) -> tuple[int, int]:
 def _watch_for_fault(kalman: Filter, heaviest: int) -> None:
     scale, clocks = kalman.scale[0], kalman.clocks
     all_agree = count_agreeing(kalman, heaviest, TRACK) == kalman.epoch[0].tracked
-    is_sound = all_agree or most_agree(kalman, TRACK)
+    is_sound = all_agree or (most_agree(kalman, TRACK) and not _is_carried_wrongly(kalman))
     if scale.sound_epochs < thresholds.PROVING_EPOCHS:
         scale.sound_epochs += is_sound
         return
@@ -144,6 +144,9 @@ def _watch_for_recovery(kalman: Filter, heaviest: int) -> None:
         scale.fault_hint = hint
         scale.steady_epochs = scale.rough_epochs = scale.smooth_epochs = 0
         return
+    if _only_reference_differs(kalman, CHANGE):
+        _restart_reference(kalman)
+        return
     scale.steady_epochs = (scale.steady_epochs + 1) * most_agree(kalman, CHANGE)
     scale.smooth_epochs = (scale.smooth_epochs + 1) * most_agree(kalman, BEND)
     scale.rough_square = scale.rough_square * (scale.rough_epochs > 0) + _rough_square(kalman, heaviest)
@@ -167,6 +170,54 @@ def _watch_for_recovery(kalman: Filter, heaviest: int) -> None:
         _recover(kalman, NOISIER)
     elif scale.smooth_epochs >= thresholds.NEW_RATES_EPOCHS:
         _take_up(kalman, heaviest, heaviest, NEW_RATES)
+
+
+@inner
+def _heaviest_channel(kalman: Filter) -> int:
+    """Of the tracked clocks but the reference."""
+    clocks, best = kalman.clocks, NOBODY
+    for index in range(len(clocks)):
+        is_channel = kalman.seen[index].tracked and index != kalman.epoch[0].reference
+        if is_channel and (best == NOBODY or clocks[index].weight > clocks[best].weight):
+            best = index
+    return best
+
+
+@inner
+def _only_reference_differs(kalman: Filter, what: int) -> bool:
+    epoch, channel = kalman.epoch[0], _heaviest_channel(kalman)
+    if epoch.tracked < thresholds.FEWEST_TRACKED or not kalman.seen[epoch.reference].tracked:
+        return False
+    return (
+        not agree(kalman, channel, epoch.reference, what) and count_agreeing(kalman, channel, what) == epoch.tracked - 1
+    )
+
+
+@inner
+def _is_carried_wrongly(kalman: Filter) -> bool:
+    """Late readings are carried back with the reference's rate. If that has changed, they no longer agree."""
+    reference, is_late = kalman.epoch[0].reference, False
+    for index in range(len(kalman.seen)):
+        is_late |= kalman.seen[index].late_days != 0
+    is_alone = is_late and kalman.seen[reference].tracked and count_agreeing(kalman, reference, TRACK) == 1
+    return bool(is_alone and not _only_reference_differs(kalman, TRACK))
+
+
+@inner
+def _restart_reference(kalman: Filter) -> None:
+    """It has changed its rate against all the others. The next readings are carried with the new one."""
+    scale, epoch, clocks, seen = kalman.scale[0], kalman.epoch[0], kalman.clocks, kalman.seen
+    reference, channel = epoch.reference, _heaviest_channel(kalman)
+    clock, miss_ns = clocks[reference], seen[reference].miss_ns - seen[channel].miss_ns
+    change_ns = wrapped(miss_ns - (clock.last_miss_ns - clocks[channel].last_miss_ns), scale.wrap_ns)
+    event = log_event(kalman, FREQUENCY_STEP, reference, scale.epoch_us)
+    event.size_ns_per_day = change_ns / epoch.step_days
+    event.size_ns = wrapped(miss_ns, scale.wrap_ns) - event.size_ns_per_day * seen[channel].late_days
+    event.sigma_ns = sqrt(agreement.track_variance(kalman, reference, channel))
+    clock.offset_ns += event.size_ns
+    clock.rate_ns_per_day += event.size_ns_per_day
+    clock.knows_time, clock.knows_rate, clock.rate_step_us = 0, 0, scale.epoch_us
+    forget_past(clock)
 
 
 @inner

@@ -21,7 +21,7 @@ def gather(kalman: Filter, reference: int, a: Ints, b: Ints, a_minus_b_ns: Float
         clock = seen[index]
         clock.group, clock.root, clock.rival, clock.action = NOBODY, NOBODY, NOBODY, UNUSED
         clock.fresh = clock.pending = clock.rejected = clock.step_is_large = 0
-        clock.phase_ns = clock.stepped_ns_per_day = clock.rate_correction_ns_per_day = 0.0
+        clock.phase_ns = clock.rate_correction_ns_per_day = 0.0
         clock.reading_ns = clock.residual_ns = clock.residual_sigma_ns = clock.first_z = clock.z = np.nan
         for other in range(len(seen)):
             noise[index, other] = 0.0

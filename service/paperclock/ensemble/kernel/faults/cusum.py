@@ -1,17 +1,19 @@
-"""The slow test: a two-sided CUSUM of each clock's z finds frequency steps that are too small for one epoch to show."""
+"""The slow test: CUSUMs of each clock's z find frequency steps that are too small for one epoch to show.
 
-from math import isnan, sqrt
+Each clock has a two-sided CUSUM on each of three rungs. A rung looks for steps a third the size of the rung before,
+and takes eight times as long to find them.
+"""
+
+from math import isnan, log, sqrt
 from typing import Any
 
 from paperclock.compiled import inlined, inner
 from paperclock.ensemble.kernel import thresholds
-from paperclock.ensemble.kernel.faults.blame import choose_blame, open_review
-from paperclock.ensemble.kernel.kalman.covariance import add_variance, mean_difference
-from paperclock.ensemble.kernel.kalman.innovations import white_pm_variance
-from paperclock.ensemble.kernel.kalman.predict import clock_noise
-from paperclock.ensemble.kernel.layout import ACCEPT, NOBODY, RATE, SPARE, Filter, log_event, row_of
-from paperclock.ensemble.kernel.records import GAINING, LOSING
-from paperclock.ensemble.kernel.shifts import take_back_rate
+from paperclock.ensemble.kernel.faults.blame import choose_blame, is_unlike, move_blame, note_doubt
+from paperclock.ensemble.kernel.kalman.covariance import add_variance, pair_variance
+from paperclock.ensemble.kernel.layout import ACCEPT, NOBODY, RATE, Filter, log_event
+from paperclock.ensemble.kernel.records import RUNGS
+from paperclock.ensemble.kernel.shifts import restart_cusums, take_back_rate
 from paperclock.model.events import code_of
 
 AMBIGUOUS = code_of("ambiguous")
@@ -20,15 +22,20 @@ FREQUENCY_STEP = code_of("frequency_step")
 
 @inner
 def add_to_cusum(clock: Any, threshold: float, z: float, error_ns: float, days: float, epoch_us: int) -> None:
-    for side in range(GAINING, LOSING + 1):
-        run, sign = clock.runs[side], 1.0 if side == GAINING else -1.0
-        if run.excess <= 0:
-            run.began_us, run.count, run.excess, run.total, run.days = epoch_us, 0, 0.0, 0.0, 0.0
+    """An even test looks for a gain of rate, and the odd one after it for a loss."""
+    for test in range(2 * RUNGS):
+        run, wander = clock.cusums[test], clock.wanders[test // 2]
+        if wander == 0:
+            run.log_odds = 0.0
+            continue
+        if run.log_odds <= 0:
+            run.began_us, run.count, run.log_odds, run.z, run.total, run.days = epoch_us, 0, 0.0, 0.0, 0.0, 0.0
             run.first_rate_ns_per_day, run.drag_ns_per_day = clock.rate_ns_per_day, 0.0
-        run.excess += min(sign * z / clock.wander, threshold) - thresholds.RATE_SLACK
+        shift, signed = thresholds.RATE_SHIFTS[test // 2], -z if test % 2 else z
+        run.log_odds += shift * (min(signed / wander, threshold) - shift / 2)
         # What the filter has already learnt of a step is part of its size.
         run.total += error_ns + days * (clock.rate_ns_per_day - run.first_rate_ns_per_day)
-        run.count, run.days = run.count + 1, run.days + days
+        run.count, run.days, run.z = run.count + 1, run.days + days, run.z + min(signed, threshold * wander)
 
 
 @inlined
@@ -37,78 +44,82 @@ def find_frequency_steps(kalman: Filter) -> None:
     if epoch.interval_days <= 0 or not scale.classify:
         return
     strictness = max(1.0, scale.threshold / thresholds.DEFAULT_THRESHOLD)
-    worst, worst_share = NOBODY, 1.0
+    worst, worst_test, worst_share = NOBODY, 0, 1.0
     for index in range(len(clocks)):
         clock, now = clocks[index], seen[index]
         if not isnan(now.z):
             clock.tested_variance = now.error_variance
-        if now.action == ACCEPT and not now.pending and not isnan(now.z):
+        # A source's errors are correlated over hours and days, and that is no fault.
+        if now.action == ACCEPT and not now.pending and not isnan(now.z) and not clock.is_source:
             days = epoch.interval_days * (1 + clock.usual_misses)
             add_to_cusum(clock, scale.threshold, now.z, now.error_ns, days, scale.epoch_us)
-        limit = (thresholds.TUNED_RATE_LIMIT if clock.tune else thresholds.RATE_LIMIT) * strictness
-        share = _longer_run(clock).excess / limit
-        if clock.monitored and share > 1:
-            _relearn_rate(kalman, index, NOBODY, 0.0)
-        elif not clock.monitored and share > worst_share:
-            worst, worst_share = index, share
+        for test in range(2 * RUNGS):
+            limit = (thresholds.TUNED_RATE_LIMIT if clock.tune or test > 1 else thresholds.RATE_LIMIT) * strictness
+            share = clock.cusums[test].log_odds / limit
+            if clock.monitored and share > 1:
+                _relearn_rate(kalman, index, test, NOBODY)
+                restart_cusums(clock)
+            elif share > worst_share:
+                worst, worst_test, worst_share = index, test, share
     _add_drag(kalman)
-    if worst != NOBODY:
-        rival, evidence = _mirror_image(kalman, worst)
-        blamed, kept, log_odds = choose_blame(kalman, worst, rival, evidence, True)
-        _relearn_rate(kalman, blamed, kept, log_odds)
+    if worst == NOBODY:
+        return
+    run = clocks[worst].cusums[worst_test]
+    if not move_blame(kalman, worst, run.began_us, run.total / run.days):
+        blamed, spared = _blame(kalman, worst, worst_test)
+        if spared != NOBODY and worst_share < thresholds.DOUBTFUL_LIMIT and is_unlike(clocks[blamed], clocks[spared]):
+            return
+        _relearn_rate(kalman, blamed, worst_test if blamed == worst else worst_test ^ 1, spared)
+    # A member that drags the scale pushes everyone's residuals, so all start their sums again.
+    for index in range(len(clocks)):
+        restart_cusums(clocks[index])
 
 
 @inlined
 def _add_drag(kalman: Filter) -> None:
-    """Add the mean correction of the other members' rates to each member's runs.
-
-    A member counts by how well it can be predicted over a run. The corrections of one that wanders, or whose rate is
-    still being learnt, are its own.
-    """
-    clocks, seen = kalman.clocks, kalman.seen
-    days, total, moment = thresholds.USUAL_RUN_EPOCHS * kalman.epoch[0].interval_days, 0.0, 0.0
-    cross = kalman.vectors[SPARE]
-    scale_variance = mean_difference(clocks["weight"], kalman.covariance, RATE, cross)
+    """Add the mean correction of the other members' rates to each member's runs. An unsure rate counts for less."""
+    clocks, seen, total, moment = kalman.clocks, kalman.seen, 0.0, 0.0
     for index in range(len(clocks)):
-        clock, now, row = clocks[index], seen[index], row_of(index) + RATE
-        variance = max(kalman.covariance[row, row] - 2 * cross[row] + scale_variance, 0.0) * days * days
-        variance += clock_noise(clock, days, 1)[0] + 2 * white_pm_variance(clock) + thresholds.LEAST_VARIANCE_NS2
-        now.share = 1 / variance if now.action == ACCEPT and not clock.monitored else 0.0
+        clock, now = clocks[index], seen[index]
+        now.share = 0.0
+        if now.action == ACCEPT and not clock.monitored and clock.is_fitted:
+            unsure = abs(pair_variance(kalman.covariance, index, kalman.scale[0].pivot, RATE))
+            now.share = 1 / (clock.long_term_variance + unsure)
         total, moment = total + now.share, moment + now.share * now.rate_correction_ns_per_day
     for index in range(len(clocks)):
         now = seen[index]
         if total - now.share > thresholds.EQUAL_WEIGHTS * total:
             mean_ns_per_day = (moment - now.share * now.rate_correction_ns_per_day) / (total - now.share)
-            for side in range(GAINING, LOSING + 1):
-                clocks[index].runs[side].drag_ns_per_day += mean_ns_per_day
-
-
-@inlined
-def _longer_run(clock: Any) -> Any:
-    return clock.runs[GAINING] if clock.runs[GAINING].excess > clock.runs[LOSING].excess else clock.runs[LOSING]
+            for test in range(2 * RUNGS):
+                clocks[index].cusums[test].drag_ns_per_day += mean_ns_per_day
 
 
 @inner
-def _mirror_image(kalman: Filter, index: int) -> tuple[int, float]:
-    """The member whose step the other way explains the readings next best, and the log odds against that."""
-    clocks = kalman.clocks
-    side = GAINING if clocks[index].runs[GAINING].excess > clocks[index].runs[LOSING].excess else LOSING
-    run, rival, best = clocks[index].runs[side], NOBODY, 0.0
+def _blame(kalman: Filter, index: int, test: int) -> tuple[int, int]:
+    """As `choose_blame`. The rival is the member whose step the other way explains the readings next best."""
+    clocks, rival, best = kalman.clocks, NOBODY, 0.0
     for other in range(len(clocks)):
-        mirror = clocks[other].runs[GAINING + LOSING - side]
-        # In sigmas that no clock's wander has scaled, so that the two sums can be compared.
-        total = (mirror.excess + thresholds.RATE_SLACK * mirror.count) * clocks[other].wander
-        score = total * total / max(mirror.count, 1) if mirror.excess > 0 else 0.0
-        if other != index and not clocks[other].monitored and score > best:
-            rival, best = other, score
-    total = (run.excess + thresholds.RATE_SLACK * run.count) * clocks[index].wander
-    return rival, (total * total / run.count - best) / 2
+        mirror = clocks[other].cusums[test ^ 1]
+        if other != index and not clocks[other].monitored and mirror.log_odds > 0 and mirror.z**2 > best * mirror.count:
+            rival, best = other, mirror.z**2 / mirror.count
+    if rival == NOBODY:
+        return index, NOBODY
+    run, least, most = clocks[index].cusums[test], thresholds.LEAST_VARIANCE_NS2, thresholds.MOST_WALK_LOG_ODDS
+    evidence = (run.z**2 / run.count - best) / 2
+    if is_unlike(clocks[index], clocks[rival]):
+        # The priors would put every step of a lone maser on its best caesium clock.
+        if evidence < 0:
+            index, rival, evidence = rival, index, -evidence
+        return index, NOBODY if evidence > thresholds.AMBIGUOUS_LOG_ODDS else rival
+    # A slow change of rate is likelier in the clock whose rate walks more.
+    by_walks = log((clocks[index].walk_fm_variance + least) / (clocks[rival].walk_fm_variance + least)) / 2
+    return choose_blame(kalman, index, rival, evidence + min(max(by_walks, -most), most))
 
 
 @inner
-def _relearn_rate(kalman: Filter, index: int, rival: int, log_odds: float) -> None:
+def _relearn_rate(kalman: Filter, index: int, test: int, rival: int) -> None:
     scale, clocks = kalman.scale[0], kalman.clocks
-    clock, run = clocks[index], _longer_run(clocks[index])
+    clock, run = clocks[index], clocks[index].cusums[test]
     if run.days > 0:
         event = log_event(kalman, FREQUENCY_STEP, index, run.began_us)
         event.size_ns_per_day = run.total / run.days
@@ -116,16 +127,10 @@ def _relearn_rate(kalman: Filter, index: int, rival: int, log_odds: float) -> No
         variance = (thresholds.LOOSENING * event.size_ns_per_day) ** 2
         add_variance(kalman.scale, clocks, kalman.covariance, index, RATE, variance)
         clock.rate_step_us = scale.epoch_us
-        rate_before_ns_per_day = run.first_rate_ns_per_day + run.days * clock.drift_ns_per_day2
         if not clock.monitored:
-            # Until it was found, the step dragged the scale, and so the other clocks' rates.
-            # Where those moved by more than the step, it was their own wander.
+            # Until it was found, the step dragged the scale. A drag beyond the step is the others' own wander.
             most = abs(event.size_ns_per_day)
             take_back_rate(scale, clocks, min(max(-run.drag_ns_per_day, -most), most))
         if rival != NOBODY:
             log_event(kalman, AMBIGUOUS, index, run.began_us).other = rival
-            open_review(kalman, index, rival, rate_before_ns_per_day, log_odds)
-    # A member that drags the scale pushes everyone's residuals, so all start their sums again.
-    for other in range(len(clocks)):
-        if other == index or not clock.monitored:
-            clocks[other].runs[GAINING].excess = clocks[other].runs[LOSING].excess = 0.0
+            note_doubt(kalman, index, rival, run.began_us, run.first_rate_ns_per_day)

@@ -5,7 +5,13 @@ from math import log, sqrt
 from paperclock.compiled import inlined, inner, merged
 from paperclock.ensemble.kernel import thresholds
 from paperclock.ensemble.kernel.counter.phases import wrapped
-from paperclock.ensemble.kernel.faults.blame import choose_blame, fault_log_odds, open_review
+from paperclock.ensemble.kernel.faults.blame import (
+    choose_blame,
+    fault_log_odds,
+    is_unlike,
+    note_doubt,
+    witnessed_log_odds,
+)
 from paperclock.ensemble.kernel.faults.cusum import add_to_cusum
 from paperclock.ensemble.kernel.kalman.covariance import add_variance
 from paperclock.ensemble.kernel.kalman.innovations import factor, pair_noise_variance
@@ -46,9 +52,18 @@ def screen(kalman: Filter) -> None:
     factor(kalman)
 
 
-@inlined
+@inner
 def _fails(kalman: Filter, index: int) -> bool:
-    return bool(kalman.seen[index].action == ACCEPT and abs(kalman.seen[index].z) > kalman.scale[0].threshold)
+    """A false alarm on a dominant clock jolts the scale with the poor clocks' noise, so it must be that much rarer."""
+    scale, now, weight = kalman.scale[0], kalman.seen[index], kalman.clocks[index].weight
+    if now.action != ACCEPT or not abs(now.z) > scale.threshold:
+        return False
+    others = 0.0
+    for other in range(len(kalman.seen)):
+        if other != index and kalman.seen[other].action == ACCEPT:
+            others += kalman.clocks[other].weight
+    odds = weight / max(others, thresholds.LEAST_WEIGHT_SHARE * weight) if scale.classify and weight > 0 else 1.0
+    return bool(now.z**2 > scale.threshold**2 + thresholds.JOLT_POWER * log(max(odds, 1.0)))
 
 
 @merged
@@ -56,7 +71,7 @@ def _reject_in_best_order(kalman: Filter) -> None:
     """Two faults can make a sound clock look the worst. So retry, rejecting each of the first rejected clocks last."""
     scale, seen = kalman.scale[0], kalman.seen
     best_cost, spared = float("inf"), NOBODY
-    for attempt in range(1 + thresholds.MOST_RETRIES * scale.classify):
+    for attempt in range(1 + thresholds.MOST_RETRIES if scale.classify else 1):
         for index in range(len(seen)):
             if seen[index].pending or seen[index].rejected:
                 seen[index].action, seen[index].rejected = HOLD if seen[index].pending else ACCEPT, 0
@@ -69,7 +84,7 @@ def _reject_in_best_order(kalman: Filter) -> None:
         for index in range(len(seen)):
             now = seen[index]
             if is_best:
-                now.best_action, now.best_rival, now.best_log_odds = now.action, now.rival, now.log_odds
+                now.best_action, now.best_rival = now.action, now.rival
             if attempt == 0:
                 now.first_order = now.rejected if count > 1 else 0
             if now.first_order == attempt + 1:
@@ -105,8 +120,12 @@ def _reject_worst_first(kalman: Filter, spared: int) -> int:
             is_other = index != worst and index != spared and seen[index].root == seen[worst].root
             if is_other and seen[index].action == ACCEPT and abs(seen[index].z) > rival_z:
                 rival, rival_z = index, abs(seen[index].z)
-        worst, rival, log_odds = choose_blame(kalman, worst, rival, (seen[worst].z ** 2 - rival_z**2) / 2, False)
-        seen[worst].rival, seen[worst].log_odds = rival, log_odds
+        if rival != NOBODY:
+            evidence = (seen[worst].z ** 2 - rival_z**2) / 2 + witnessed_log_odds(kalman, worst, rival)
+            blamed, kept = choose_blame(kalman, worst, rival, evidence)
+            is_spared = blamed != worst and abs(seen[blamed].z) > scale.threshold and not _fails(kalman, blamed)
+            worst, rival = (worst, rival) if is_spared else (blamed, kept)
+        seen[worst].rival = rival
         count += 1
         seen[worst].action, seen[worst].rejected = HOLD, count
 
@@ -144,7 +163,6 @@ def classify(kalman: Filter, index: int) -> None:
         clock.rate_ns_per_day += event.size_ns_per_day
         clock.knows_rate = 0
         clock.rate_step_us = scale.epoch_us
-        now.stepped_ns_per_day = event.size_ns_per_day
         now.step_is_large = abs(change_z) > thresholds.SMALL_STEP_THRESHOLDS * scale.threshold
         if clock.gave_rate and not scale.rate_is_absolute:
             # It failed its very first test, so the rate that the scale took from it was a fault's.
@@ -160,10 +178,12 @@ def hold(kalman: Filter, index: int) -> None:
     event.size_ns, event.sigma_ns = now.error_ns, sqrt(now.error_variance)
     if now.rival != NOBODY:
         log_event(kalman, AMBIGUOUS, index, scale.epoch_us).other = now.rival
+        # A false alarm on a poor clock must not end the doubt between two good ones.
+        if not is_unlike(clock, kalman.clocks[now.rival]):
+            note_doubt(kalman, index, now.rival, scale.epoch_us, clock.rate_ns_per_day)
     if scale.classify:
         clock.suspect, clock.suspect_us = 1, scale.epoch_us
         clock.held_ns, clock.held_variance = now.error_ns, now.error_variance
-        clock.held_log_odds = float("inf") if now.rival == NOBODY else now.best_log_odds
         return
     clock.offset_ns += now.error_ns
     if epoch.interval_days > 0:
@@ -171,15 +191,3 @@ def hold(kalman: Filter, index: int) -> None:
         variance = min(variance, epoch.interval_days * thresholds.MOST_LOOSENING_VARIANCE)
         add_variance(kalman.scale, kalman.clocks, kalman.covariance, index, RATE, variance)
         log_event(kalman, RATE_LOOSENED, index, scale.epoch_us).sigma_ns_per_day = sqrt(variance)
-
-
-@inner
-def review_ambiguous_step(kalman: Filter, index: int) -> None:
-    """After the update, for a member whose frequency step has just been named. Its rival is the heaviest clock."""
-    clocks, heaviest = kalman.clocks, index
-    for other in range(len(clocks)):
-        heaviest = other if clocks[other].weight > clocks[heaviest].weight else heaviest
-    clock = clocks[index]
-    if clock.held_log_odds < thresholds.CERTAIN_LOG_ODDS and heaviest != index and not clock.monitored:
-        rate_ns_per_day = clock.rate_ns_per_day - kalman.seen[index].stepped_ns_per_day
-        open_review(kalman, index, heaviest, rate_ns_per_day, clock.held_log_odds)

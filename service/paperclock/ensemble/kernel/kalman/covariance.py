@@ -59,7 +59,9 @@ def variance_against_scale(kalman: Filter, index: int, state: int) -> float:
     """Of one clock's time, rate or drift."""
     clocks, covariance, own = kalman.clocks, kalman.covariance, row_of(index) + state
     variance = covariance[own, own]
-    for first in range(0 if clocks[index].monitored else len(clocks)):
+    if clocks[index].monitored:
+        return float(max(variance, 0.0))
+    for first in range(len(clocks)):
         row, mean = covariance[row_of(first) + state], 0.0
         for second in range(len(clocks)):
             mean += clocks[second].weight * row[row_of(second) + state]

@@ -17,7 +17,7 @@ from paperclock.ensemble.kernel.layout import ACCEPT, INNOVATION, NOBODY, UNUSED
 
 @inner
 def white_pm_variance(clock: Any) -> float:
-    return float(clock.white_pm_variance * clock.noise_factor * clock.noise_factor)
+    return float(clock.white_pm_variance * clock.noise_factor * clock.noise_factor + clock.fault_variance)
 
 
 @inlined

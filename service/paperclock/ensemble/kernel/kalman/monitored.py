@@ -8,7 +8,23 @@ from paperclock.ensemble.kernel.faults.screening import classify
 from paperclock.ensemble.kernel.kalman.covariance import copy_row, subtract
 from paperclock.ensemble.kernel.kalman.innovations import surprise_ns, white_pm_variance
 from paperclock.ensemble.kernel.kalman.update import take_reading
-from paperclock.ensemble.kernel.layout import ACCEPT, CORRECTION, HOLD, RATE, SPARE, TIME, UNUSED, Filter, row_of
+from paperclock.ensemble.kernel.layout import (
+    ACCEPT,
+    CORRECTION,
+    HOLD,
+    NOBODY,
+    RATE,
+    SPARE,
+    TIME,
+    UNUSED,
+    Filter,
+    log_event,
+    row_of,
+)
+from paperclock.model.events import code_of
+
+AMBIGUOUS = code_of("ambiguous")
+TIME_STEP = code_of("time_step")
 
 
 @inner
@@ -24,7 +40,8 @@ def track(kalman: Filter, index: int) -> None:
         if clock.suspect:
             classify(kalman, index)
         else:
-            now.rejected = abs(now.z) > scale.threshold
+            # A source's errors are correlated over hours and days, so only a large one is a fault.
+            now.rejected = abs(now.z) > scale.threshold * (thresholds.SMALL_STEP_THRESHOLDS if clock.is_source else 1)
             now.action = HOLD if now.rejected else ACCEPT
     if now.action == HOLD:
         return
@@ -41,6 +58,38 @@ def track(kalman: Filter, index: int) -> None:
         rate_share = take_reading(clock, now.action, now.error_ns, scale.epoch_us)
         for state, share in ((TIME, 1.0), (RATE, rate_share)):
             subtract(covariance, row + state, share, cross, now.error_variance)
+
+
+@inner
+def blame_lone_member(kalman: Filter) -> None:
+    """Before the sources are tracked. If all have jumped alike against the only member, take the jump as its own."""
+    scale, clocks, seen = kalman.scale[0], kalman.clocks, kalman.seen
+    member, source, count, total_ns = NOBODY, NOBODY, 0, 0.0
+    for index in range(len(clocks)):
+        clock, now = clocks[index], seen[index]
+        if now.root == NOBODY:
+            continue
+        if not clock.monitored:
+            if member != NOBODY:
+                return
+            member = index
+        elif clock.is_source and clock.knows_rate:
+            if not clock.suspect:
+                return
+            _measure(kalman, index)
+            step_ns = total_ns / count if count else clock.held_ns
+            if (now.error_ns - step_ns) ** 2 > scale.threshold**2 * (now.error_variance + clock.held_variance):
+                return
+            source, count, total_ns = index, count + 2, total_ns + now.error_ns + clock.held_ns
+    if member == NOBODY or source == NOBODY or seen[source].error_ns ** 2 < (total_ns / count / 2) ** 2:
+        return
+    event = log_event(kalman, TIME_STEP, member, scale.epoch_us)
+    event.size_ns, event.sigma_ns = -total_ns / count, sqrt(clocks[source].held_variance)
+    log_event(kalman, AMBIGUOUS, member, scale.epoch_us).other = source
+    clocks[member].offset_ns += event.size_ns
+    for index in range(len(clocks)):
+        if clocks[index].is_source:
+            clocks[index].suspect = 0
 
 
 @inner

@@ -1,6 +1,6 @@
 """The clocks' weights, and the `reduced` method. A method chooses the gain of what all clocks share."""
 
-from math import expm1, inf, isnan
+from math import expm1, inf, isnan, sqrt
 from typing import Any
 
 from paperclock.compiled import inlined, inner
@@ -110,11 +110,12 @@ def reduce(kalman: Filter) -> None:
 
 
 @inner
-def forget_shared_error(kalman: Filter, weights: Any, state: int) -> None:
-    """From here on the gain takes this mean of the clocks to be right in this state."""
+def forget_shared_error(kalman: Filter, weights: Any, row: int, state: int, part: float, kept_variance: float) -> None:
+    """Forget part of the error of a mean of the clocks, beyond what must be kept. `row` is GAIN or TRUE."""
     covariance, cross = kalman.covariance, kalman.vectors[CORRECTION]
-    variance = mean_difference(weights, covariance, state, cross) + 2 * cross[GAIN + state]
-    variance += covariance[GAIN + state, GAIN + state]
+    variance = mean_difference(weights, covariance, state, cross) + 2 * cross[row + state]
+    variance += covariance[row + state, row + state]
     for column in range(len(cross)):
-        cross[column] += covariance[GAIN + state, column]
-    subtract(covariance, GAIN + state, 1.0, cross, variance)
+        cross[column] += covariance[row + state, column]
+    if variance > kept_variance:
+        subtract(covariance, row + state, part * (1 - sqrt(kept_variance / variance)), cross, variance)

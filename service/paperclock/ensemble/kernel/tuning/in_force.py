@@ -3,14 +3,25 @@
 from math import sqrt
 from typing import Any
 
-from paperclock.compiled import inlined, inner
+from paperclock.compiled import inner
 from paperclock.ensemble.kernel import thresholds
 from paperclock.ensemble.kernel.kalman.covariance import add_variance, variance_against_scale
 from paperclock.ensemble.kernel.layout import RATE, Filter, log_event
-from paperclock.ensemble.kernel.records import GAINING, LOSING, OCTAVES, WALK_DRIFT, WALK_FM, WHITE_FM, WHITE_PM
-from paperclock.ensemble.kernel.tuning.levels import OTHERS_ERROR, VARIANCE, fit_levels, measure_curve, measured_at
+from paperclock.ensemble.kernel.records import FLICKER_FM, OCTAVES, RUNGS, WALK_DRIFT, WALK_FM, WHITE_FM, WHITE_PM
+from paperclock.ensemble.kernel.shifts import restart_cusums
+from paperclock.ensemble.kernel.tuning.levels import fit_levels
 from paperclock.ensemble.kernel.tuning.octaves import dot, variance_parts
 from paperclock.ensemble.kernel.tuning.rounding import rounding_variance
+from paperclock.ensemble.kernel.tuning.split import (
+    BY_PRIORS,
+    BY_SPREADS,
+    IN_FORCE,
+    is_compared,
+    margin,
+    prior_variance,
+    split_octaves,
+    without,
+)
 from paperclock.model.epochs import DAY_US
 from paperclock.model.events import code_of
 
@@ -19,119 +30,106 @@ TOO_NOISY, TOO_QUIET = 1, 2
 
 
 @inner
+def sum_members(kalman: Filter) -> None:
+    """Fill `Filter.totals`, from which each clock's others follow."""
+    for octave in range(OCTAVES):
+        span, by_priors, by_spreads, in_force = kalman.scale[0].spans[octave], 0.0, 0.0, 0.0
+        for index in range(len(kalman.clocks)):
+            clock = kalman.clocks[index]
+            if span.count and is_compared(clock):
+                weight = 1 / prior_variance(clock, span.parts)
+                by_priors, by_spreads = by_priors + weight, by_spreads + weight * clock.guess_spread
+                in_force += 1 / _in_force(clock, span.parts)
+        kalman.totals[BY_PRIORS, octave], kalman.totals[BY_SPREADS, octave] = by_priors, by_spreads
+        kalman.totals[IN_FORCE, octave] = in_force
+
+
+@inner
 def refit(kalman: Filter, index: int, first: int) -> None:
-    """`first` is the shortest octave that is still being sampled."""
+    """After `sum_members`. `first` is the shortest octave that is still being sampled."""
     scale, clock = kalman.scale[0], kalman.clocks[index]
     clock.readings_since_fit = clock.noise_has_changed = 0
     while first < OCTAVES and clock.octaves[first].count == 0:
         first += 1
     if first == OCTAVES or (not clock.is_fitted and clock.octaves[first].count < thresholds.FEWEST_SAMPLES):
         return
-    reading_variance = scale.reading_variance * clock.has_channel
-    least_white_pm = max(reading_variance, rounding_variance(clock))
-    own, reading = _modelled(scale, clock, first)
-    before = own * clock.noise_factor**2 + reading
-    measure_curve(kalman, index, first, least_white_pm)
-    fit_levels(kalman, clock, first, least_white_pm)
+    least_white_pm = max(clock.channel_variance, rounding_variance(clock))
+    before = _in_force(clock, scale.spans[first].parts)
+    split_octaves(kalman, clock, first, least_white_pm)
+    fit_levels(kalman, clock, least_white_pm)
     if clock.tune:
-        margin = thresholds.LEVEL_MARGIN + thresholds.YOUNG_MARGIN_SAMPLES / clock.octaves[first].count
-        clock.white_pm_variance = max(margin * clock.fitted[WHITE_PM] - reading_variance, 0.0)
-        clock.white_fm_variance = margin * clock.fitted[WHITE_FM] * _unmodelled_ratio(kalman, clock, first)
-        clock.walk_fm_variance = margin * clock.fitted[WALK_FM] * (1 + thresholds.WALK_A_SMALL_STEP * clock.small_steps)
-        clock.walk_drift_variance = margin * clock.fitted[WALK_DRIFT]
+        _put_in_force(clock, scale.usual_interval_days, clock.octaves[first].count)
     else:
         _judge_given_levels(kalman, index, first)
-    clock.long_term_variance = _long_term_variance(kalman, clock, first)
-    clock.wander = _wander(kalman, clock, first)
-    rise = (_modelled(scale, clock, first)[0] * clock.noise_factor**2 + reading) / before
-    if rise > thresholds.MISMATCH_FACTOR**2:
+    days = thresholds.LONG_TERM_DAYS
+    clock.long_term_variance = dot(clock.fitted, variance_parts(days, days, days)) / (6 * days * days)
+    rise = _in_force(clock, scale.spans[first].parts) / before
+    # A young clock's levels jump by chance, and its rate is unsure anyway.
+    if rise > thresholds.MISMATCH_FACTOR**2 and clock.readings > thresholds.REPORTED_SAMPLES:
         # Its rate was learnt with too much trust.
         variance = variance_against_scale(kalman, index, RATE) * (rise - 1)
         add_variance(kalman.scale, kalman.clocks, kalman.covariance, index, RATE, variance)
-        clock.runs[GAINING].excess = clock.runs[LOSING].excess = 0.0
+        restart_cusums(clock)
 
 
 @inner
-def _modelled(scale: Any, clock: Any, octave: int) -> tuple[float, float]:
-    """The variance at an octave that the clock's levels give, before `noise_factor`, and that its channel adds."""
-    levels = clock.white_pm_variance, clock.white_fm_variance, clock.walk_fm_variance, clock.walk_drift_variance
-    parts = scale.spans[octave].parts
-    return dot(levels, parts), float(scale.reading_variance * clock.has_channel * parts[WHITE_PM])
+def _put_in_force(clock: Any, interval_days: float, samples: float) -> None:
+    """The filter has no states for flicker. White FM covers it at short taus, and the rate walk at long ones."""
+    levels, raised = clock.fitted, thresholds.LEVEL_MARGIN + thresholds.YOUNG_MARGIN_SAMPLES / samples
+    short_days = min(thresholds.FLICKER_EPOCHS * interval_days, thresholds.FLICKER_SHORT_DAYS)
+    clock.white_pm_variance = max(raised * levels[WHITE_PM] - clock.channel_variance, 0.0)
+    clock.white_fm_variance = raised * (levels[WHITE_FM] + levels[FLICKER_FM] * short_days)
+    clock.walk_fm_variance = raised * (levels[WALK_FM] + levels[FLICKER_FM] * 3 / thresholds.FLICKER_LONG_DAYS)
+    clock.walk_drift_variance = raised * levels[WALK_DRIFT]
 
 
 @inner
-def _unmodelled_ratio(kalman: Filter, clock: Any, first: int) -> float:
-    """What white FM is multiplied by where a short octave shows noise that no level fits, such as a daily cycle.
-
-    To cover it all would waste the clock at the other octaves, and to ignore it would let it into the scale.
-    """
-    worst = 0.0
-    for octave in range(first, min(first + thresholds.SHORT_OCTAVES, OCTAVES)):
-        if kalman.curve[VARIANCE, octave] > 0:
-            parts = kalman.scale[0].spans[octave].parts
-            excess = measured_at(kalman, octave, -thresholds.UNMODELLED_SIGMAS) - dot(clock.fitted, parts)
-            worst = max(worst, excess / (parts[WHITE_FM] * clock.fitted[WHITE_FM]))
-    return float((1 + worst) ** thresholds.UNMODELLED_POWER)
+def _given(clock: Any, parts: Any) -> float:
+    """The variance at an octave that the clock's levels give, before `noise_factor`."""
+    levels = clock.white_pm_variance, clock.white_fm_variance, clock.walk_fm_variance, clock.walk_drift_variance, 0.0
+    return dot(levels, parts) + thresholds.LEAST_VARIANCE_NS2
 
 
 @inner
-def _long_term_variance(kalman: Filter, clock: Any, first: int) -> float:
-    """The Hadamard variance of its rate over months, in (ns/day)²: as measured, or by its levels until it has been."""
-    total, (shortest, longest) = 0.0, thresholds.LONG_OCTAVES
-    for octave in range(shortest, longest + 1):
-        record, days = clock.octaves[octave], thresholds.SHORTEST_SPAN_DAYS * 2.0**octave
-        count, ratio = record.count * (octave >= first), 0.0
-        if count:
-            # Long octaves are slow to follow a change, so they are raised by as much as the levels have risen since.
-            now = dot(clock.fitted, kalman.scale[0].spans[octave].parts)
-            ratio = kalman.curve[VARIANCE, octave] / min(now, record.own_variance)
-        model = dot(clock.fitted, variance_parts(days, days, days)) / (6 * days * days)
-        total += model * (count * ratio + 1) / (count + 1)
-    return float(total / (longest + 1 - shortest))
+def _in_force(clock: Any, parts: Any) -> float:
+    """The variance at an octave that the filter expects of the clock and its channel."""
+    return float(_given(clock, parts) * clock.noise_factor**2 + clock.channel_variance * parts[WHITE_PM])
 
 
 @inner
-def _wander(kalman: Filter, clock: Any, first: int) -> float:
-    """How much more the clock wanders than its levels say, over the few epochs in which the slow test decides."""
-    worst = 1.0
-    for octave in range(first + 1, min(first + thresholds.SHORT_OCTAVES, OCTAVES)):
-        if kalman.curve[VARIANCE, octave] > 0:
-            own, reading = _modelled(kalman.scale[0], clock, octave)
-            measured = measured_at(kalman, octave, -thresholds.WANDER_SIGMAS)
-            worst = max(worst, measured / (own * clock.noise_factor**2 + reading))
-    return sqrt(worst)
-
-
-@inlined
-def _is_seen(kalman: Filter, clock: Any, octave: int, sigmas: float) -> bool:
-    """A variance that the hat can't tell from zero is no evidence, however large the others' noise makes it.
-
-    The hat's error is taken from the others' samples, and from their levels too, since samples can agree by chance.
-    """
-    record, (by_samples, by_levels) = clock.octaves[octave], thresholds.SEEN_SHARES
-    error = 2 * record.others_variance / sqrt(thresholds.FREEDOM_A_SAMPLE * record.count)
-    is_beyond_levels = kalman.curve[VARIANCE, octave] > by_levels * sigmas * error
-    return bool(is_beyond_levels and (by_samples * sigmas) ** 2 * kalman.curve[OTHERS_ERROR, octave] < 1)
+def measure_wander(kalman: Filter, clock: Any, first: int) -> None:
+    """After `sum_members`: how much more it wanders against the others than the filter expects, on each rung."""
+    for rung in range(RUNGS):
+        shortest, ratio = first + 3 * rung + 1, 1.0
+        for octave in range(shortest, min(shortest + thresholds.WANDER_OCTAVES, OCTAVES)):
+            record = clock.octaves[octave]
+            if record.count > 0:
+                own = _in_force(clock, kalman.scale[0].spans[octave].parts)
+                expected = own + 1 / without(kalman.totals[IN_FORCE, octave], 1 / own, clock)
+                ratio = max(ratio, record.square * margin(record, -2.0) / expected)
+        # A slower rung waits until the wander over its span has been measured.
+        is_measured = shortest + 2 < OCTAVES and clock.octaves[shortest + 2].count >= thresholds.FEWEST_SAMPLES
+        clock.wanders[rung] = sqrt(ratio) if rung == 0 or is_measured else 0.0
 
 
 @inner
 def _judge_given_levels(kalman: Filter, index: int, first: int) -> None:
     """Given levels are a floor: `noise_factor` raises them while the shortest octaves show that they are too low."""
-    scale, clock, curve = kalman.scale[0], kalman.clocks[index], kalman.curve
+    scale, clock = kalman.scale[0], kalman.clocks[index]
     is_raised = clock.noise_factor > 1 or clock.told_of_noise & TOO_NOISY
     sigmas = thresholds.MISMATCH_SIGMAS * max(1.0, scale.threshold / thresholds.DEFAULT_THRESHOLD)
-    margin = sigmas / (2 if is_raised else 1)
     factor, least, most = 1.0, -1.0, 0.0
     for octave in range(first, min(first + thresholds.MISMATCH_OCTAVES, OCTAVES)):
-        if curve[VARIANCE, octave] > 0:
-            own, reading = _modelled(scale, clock, octave)
-            ratio = measured_at(kalman, octave, -margin) / (own + reading) * _is_seen(kalman, clock, octave, margin)
-            if ratio > least:
-                factor, least = (
-                    min(sqrt(max(curve[VARIANCE, octave] - reading, 0.0) / own), thresholds.LARGEST_FACTOR),
-                    ratio,
-                )
-            most = max(most, measured_at(kalman, octave, sigmas) / (own + reading))
+        record, parts = clock.octaves[octave], scale.spans[octave].parts
+        if record.variance > 0:
+            own, channel = _given(clock, parts), clock.channel_variance * parts[WHITE_PM]
+            ratio = record.variance / (own + channel + clock.fault_variance * parts[WHITE_PM])
+            lowest = ratio * margin(record, -sigmas / 2 if is_raised else -sigmas) if record.is_measured else 0.0
+            if lowest > least:
+                factor, least = min(sqrt(max(record.variance - channel, 0.0) / own), thresholds.LARGEST_FACTOR), lowest
+            most = max(
+                most, max(ratio, thresholds.MEASURED_SHARE * record.square / (own + channel)) * margin(record, sigmas)
+            )
     is_noisy = least > 1 and factor > (thresholds.RECOVERED_FACTOR if is_raised else thresholds.MISMATCH_FACTOR)
     verdict = TOO_NOISY if is_noisy else TOO_QUIET if most < thresholds.QUIET_FACTOR**2 else 0
     # While the octave is still catching up with a change, the factor is only a bound.

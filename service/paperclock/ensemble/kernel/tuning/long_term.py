@@ -10,7 +10,7 @@ from paperclock.compiled import inner
 from paperclock.ensemble.kernel import thresholds
 from paperclock.ensemble.kernel.kalman.covariance import add_variance, variance_against_scale
 from paperclock.ensemble.kernel.kalman.weights import forget_shared_error
-from paperclock.ensemble.kernel.layout import DRIFT, NOBODY, Filter, is_member
+from paperclock.ensemble.kernel.layout import DRIFT, GAIN, NOBODY, TRUE, Filter, is_member
 from paperclock.ensemble.kernel.records import OCTAVES
 from paperclock.ensemble.kernel.shifts import take_back_rate
 from paperclock.model.epochs import DAY_US
@@ -27,7 +27,9 @@ def free_shown_drift(kalman: Filter, first: int, monitored: int) -> None:
     worst, size = NOBODY, 0.0
     for index in range(len(clocks)):
         clock, known, span_days = clocks[index], -1.0, thresholds.SHORTEST_SPAN_DAYS * 2.0 ** (first - 1)
-        for octave in range(first, OCTAVES - 1 if clock.tune and clock.monitored == monitored else 0):
+        if not clock.tune or clock.monitored != monitored:
+            continue
+        for octave in range(first, OCTAVES - 1):
             record, longer, span_days = clock.octaves[octave], clock.octaves[octave + 1], 2 * span_days
             count, square = record.drift_count, record.extra_drift**2
             # A glitch can pass for a drift at one octave, but not at the next as well.
@@ -42,44 +44,47 @@ def free_shown_drift(kalman: Filter, first: int, monitored: int) -> None:
                     worst, size = index, record.extra_drift
     if worst == NOBODY:
         return
-    # Its rate and time are off too. Were they held, the filter would put their errors into the drift.
-    sigma, days = thresholds.LOOSENING * size, thresholds.UNLEARNT_DRIFT_EPOCHS * kalman.scale[0].usual_interval_days
+    # Its rate and time are off too, by a sample's three intervals. The filter would put those errors into the drift.
+    sigma, days = thresholds.LOOSENING * size, 3 * kalman.scale[0].usual_interval_days
     for state in range(3):
         add_variance(kalman.scale, clocks, kalman.covariance, worst, state, (sigma * days ** (DRIFT - state)) ** 2)
     for index in range(len(clocks)):
-        for octave in range(OCTAVES if index == worst or not monitored else 0):
-            clocks[index].octaves[octave].drift_count = 0.0
+        if index == worst or not monitored:
+            for octave in range(OCTAVES):
+                clocks[index].octaves[octave].drift_count = 0.0
 
 
 @inner
 def centre_drifts(kalman: Filter, since_days: float) -> None:
     """Move the scale's drift towards the median of its members', smoothed over what each can't yet resolve."""
     scale, clocks, seen = kalman.scale[0], kalman.clocks, kalman.seen
-    total = moment = shares = oldest_days = 0.0
+    total = moment = shares = shared = oldest_days = 0.0
     for index in range(len(clocks)):
-        clock, seen[index].share = clocks[index], 0.0
+        clock, now = clocks[index], seen[index]
+        now.share = now.say = 0.0
         if is_member(clock) and clock.knows_rate and clock.misses < thresholds.LONG_ABSENCE_EPOCHS:
             days = (scale.epoch_us - clock.entered_us) / DAY_US + since_days
-            oldest_days = max(oldest_days, days)
             extra = clock.drift_ns_per_day2 - clock.declared_drift_ns_per_day2
             # The variance of a drift that is fitted to so many days of these two noises.
-            variance = clock.walk_fm_variance / days + 12 * clock.white_fm_variance / days**3
-            # In the first days that is large for every clock, and would give a rubidium as much say as a maser.
-            unusual, expected = thresholds.UNUSUAL_DRIFT_NS_PER_DAY2**2, clock.expected_drift_variance
-            variance = expected if expected > unusual else min(variance, unusual)
-            # In a median every clock pulls alike, however far off it is. So two rubidiums would outvote a maser.
-            say = unusual / max(expected, unusual)
-            weight = sqrt(say / (variance + extra * extra + thresholds.LEAST_VARIANCE_NS2))
-            seen[index].share = weight * max(clock.weight, thresholds.LEAST_WEIGHT_SHARE)
-            total, moment, shares = total + weight, moment + weight * extra, shares + seen[index].share
-    if total > 0:
-        constant_days = min(thresholds.DRIFT_CENTRING_DAYS, thresholds.DRIFT_CENTRING_AGE_SHARE * oldest_days)
-        shift = moment / total * since_days / (since_days + constant_days)
-        for index in range(len(clocks)):
-            clocks[index].drift_ns_per_day2 -= shift * clocks[index].entered
-            seen[index].share /= shares
-        # Or the filter would lean on the noisy clocks to learn the shared drift a second time.
-        forget_shared_error(kalman, seen["share"], DRIFT)
+            unsure = clock.walk_fm_variance / days + 12 * clock.white_fm_variance / days**3
+            unsure += thresholds.LEAST_VARIANCE_NS2
+            # A clock's say is by how little drift its type allows, and how well its own can be measured.
+            now.say = 1 / sqrt((clock.expected_drift_variance + unsure) * (unsure + extra * extra))
+            now.share = now.say * max(clock.weight, thresholds.LEAST_WEIGHT_SHARE)
+            total, moment, shares = total + now.say, moment + now.say * extra, shares + now.share
+            shared += now.say**2 * (clock.expected_drift_variance + clock.walk_drift_variance * days)
+            oldest_days = max(oldest_days, days)
+    if total == 0:
+        return
+    constant_days = min(thresholds.DRIFT_CENTRING_DAYS, thresholds.DRIFT_CENTRING_AGE_SHARE * oldest_days)
+    part = since_days / (since_days + constant_days)
+    for index in range(len(clocks)):
+        clocks[index].drift_ns_per_day2 -= part * moment / total * clocks[index].entered
+        seen[index].share, seen[index].say = seen[index].share / shares, seen[index].say / total
+    # Or the filter would lean on the noisy clocks to learn the shared drift a second time.
+    forget_shared_error(kalman, seen["share"], GAIN, DRIFT, 1.0, 0.0)
+    # What is truly left is the drift that the members share.
+    forget_shared_error(kalman, seen["say"], TRUE, DRIFT, part, shared / total**2)
 
 
 @inner

@@ -8,23 +8,29 @@ is the three-cornered hat, averaged over every pair of other members. Its mean i
 the weights are, so a wrong weight can't confirm itself.
 """
 
-from math import inf, isnan, log, nan
+from math import inf, isnan, log, nan, sqrt
 from typing import Any
 
 from paperclock.compiled import inlined, inner, merged
 from paperclock.ensemble.kernel import thresholds
 from paperclock.ensemble.kernel.layout import NOBODY, UNUSED, Filter
-from paperclock.ensemble.kernel.records import OCTAVES
+from paperclock.ensemble.kernel.records import LEVELS, OCTAVES
 from paperclock.model.epochs import DAY_US
 
 Four = tuple[float, float, float, float]
+Five = tuple[float, float, float, float, float]
 # ln(x²) of a standard normal x has this mean.
 _MEAN_LOG_SQUARE = -1.27
+FLICKER_PART = 6**0.5 * log(256 / 27) / log(16)
+"""Flicker's part over the geometric mean of white FM's and the rate walk's. It is exact for equal intervals."""
 
 
 @inlined
 def dot(levels: Any, parts: Any) -> float:
-    return float(levels[0] * parts[0] + levels[1] * parts[1] + levels[2] * parts[2] + levels[3] * parts[3])
+    total = 0.0
+    for kind in range(LEVELS):
+        total += levels[kind] * parts[kind]
+    return total
 
 
 @merged
@@ -65,7 +71,7 @@ def _sample(kalman: Filter, octave: int, span_days: float) -> None:
         now.extra_drift = ((phase_ns - past[2]) / third - (past[2] - past[1]) / second) * to_drift
         now.extra_drift -= clock.drift_ns_per_day2
         now.difference_variance, record = dot(clock.fitted, parts), clock.octaves[octave]
-        if record.surprise > thresholds.SLOW_RANGE[1] and record.hat_share > thresholds.LEAST_HAT_SHARE:
+        if record.surprise > thresholds.SLOW_RANGE[1] and record.hat_share > 1 / 2:
             # The levels lag a change, and meanwhile the clock would spoil the others' comparisons.
             now.difference_variance = max(now.difference_variance, record.square - record.others_square)
         past[0], past[1], past[2] = past[1], past[2], phase_ns
@@ -74,7 +80,7 @@ def _sample(kalman: Filter, octave: int, span_days: float) -> None:
 
     memory = min(max(thresholds.MEMORY_DAYS / span_days, thresholds.LEAST_MEMORY), thresholds.MOST_MEMORY)
     span.count, span.sampled_us = min(span.count + 1, memory), scale.epoch_us
-    for kind in range(4):
+    for kind in range(LEVELS):
         span.parts[kind] += (parts[kind] - span.parts[kind]) / span.count
     for group in range(kalman.epoch[0].groups):
         _compare_without_outliers(kalman, octave, group)
@@ -97,8 +103,8 @@ def _coefficients(first: float, second: float, third: float) -> Four:
 
 
 @inner
-def variance_parts(first: float, second: float, third: float) -> Four:
-    """The third difference's variance for one unit of white PM, white FM, the rate walk and the drift walk."""
+def variance_parts(first: float, second: float, third: float) -> Five:
+    """The third difference's variance for one unit of each level."""
     c0, c1, c2, c3 = _coefficients(first, second, third)
     white_fm = walk_fm = walk_drift = 0.0
     for product, days in (
@@ -111,7 +117,8 @@ def variance_parts(first: float, second: float, third: float) -> Four:
     ):
         cubed = product * days * days * days
         white_fm, walk_fm, walk_drift = white_fm - product * days, walk_fm + cubed, walk_drift - cubed * days * days
-    return c0 * c0 + c1 * c1 + c2 * c2 + c3 * c3, white_fm, walk_fm * (1 / 6), walk_drift * (1 / 120)
+    flicker_fm = FLICKER_PART * sqrt(white_fm * walk_fm * (1 / 6))
+    return c0 * c0 + c1 * c1 + c2 * c2 + c3 * c3, white_fm, walk_fm * (1 / 6), walk_drift * (1 / 120), flicker_fm
 
 
 @inlined
@@ -235,7 +242,6 @@ def _remember(record: Any, now: Any, memory: float) -> bool:
     gain = weight / record.count
     record.square += gain * (kept * square - record.square)
     record.others_variance += gain * (now.others_variance - record.others_variance)
-    record.own_variance += gain * (now.difference_variance - record.own_variance)
     has_hat = not isnan(now.lean_ns)
     record.hat_share += gain * (has_hat - record.hat_share)
     record.others_square += gain * ((kept * now.others_square if has_hat else 0.0) - record.others_square)

@@ -2,12 +2,12 @@
 
 from typing import Any
 
-from paperclock.compiled import inlined, merged
+from paperclock.compiled import inlined, inner, merged
 from paperclock.ensemble.kernel import thresholds
-from paperclock.ensemble.kernel.kalman.covariance import move_pivot
-from paperclock.ensemble.kernel.layout import ACCEPT, NEW_TIME, SPARE, UNUSED, Filter, is_member
+from paperclock.ensemble.kernel.kalman.covariance import add_variance, move_pivot
+from paperclock.ensemble.kernel.layout import ACCEPT, NEW_TIME, RATE, SPARE, UNUSED, Filter, is_member
 from paperclock.ensemble.kernel.shifts import forget_past, shift_past
-from paperclock.ensemble.kernel.tuning.in_force import refit, shortest_octave
+from paperclock.ensemble.kernel.tuning.in_force import measure_wander, refit, shortest_octave, sum_members
 from paperclock.ensemble.kernel.tuning.long_term import centre_drifts, free_shown_drift, hold_rate
 from paperclock.ensemble.kernel.tuning.octaves import sample_octaves
 from paperclock.ensemble.kernel.tuning.rounding import watch_rounding
@@ -21,9 +21,9 @@ def tune(kalman: Filter) -> None:
     for index in range(len(clocks)):
         clock = clocks[index]
         if seen[index].action != UNUSED:
-            _count_small_step(clock, seen[index], scale)
-            _excuse_lone_fault(clock, seen[index], scale)
+            _excuse_lone_fault(kalman, index)
             clock.has_channel, clock.readings = kalman.reading_noise[index, index] > 0, clock.readings + 1
+            clock.channel_variance = scale.reading_variance * clock.has_channel
             if clock.has_channel:
                 watch_rounding(clock, clock.last_phase_ns)
     sample_octaves(kalman)
@@ -36,7 +36,9 @@ def tune(kalman: Filter) -> None:
         if seen[index].action != UNUSED:
             clocks[index].readings_since_fit += 1
             if clocks[index].monitored and _is_due(clocks[index], clocks[index].readings_since_fit, every):
+                sum_members(kalman)
                 refit(kalman, index, shortest_octave(scale))
+                measure_wander(kalman, clocks[index], shortest_octave(scale))
             members_are_due |= not clocks[index].monitored and _is_due(clocks[index], scale.epochs_since_fit, every)
     if members_are_due:
         _refit_members(kalman)
@@ -52,11 +54,16 @@ def _is_due(clock: Any, since: int, most: float) -> bool:
 def _refit_members(kalman: Filter) -> None:
     scale, clocks = kalman.scale[0], kalman.clocks
     first, heaviest, any_tuned = shortest_octave(scale), scale.pivot, False
+    sum_members(kalman)
     for index in range(len(clocks)):
         if is_member(clocks[index]):
             refit(kalman, index, first)
             heaviest = index if clocks[index].weight > clocks[heaviest].weight else heaviest
             any_tuned |= clocks[index].tune != 0
+    sum_members(kalman)
+    for index in range(len(clocks)):
+        if is_member(clocks[index]):
+            measure_wander(kalman, clocks[index], first)
     for monitored in range(2):
         free_shown_drift(kalman, first, monitored)
     if any_tuned and scale.days_since_fit > 0:
@@ -70,24 +77,40 @@ def _refit_members(kalman: Filter) -> None:
 
 
 @inlined
-def _count_small_step(clock: Any, now: Any, scale: Any) -> None:
-    """The scale follows part of a small frequency step before it is found, and more such steps are likely to come."""
-    clock.small_steps *= 1 - 1 / thresholds.SMALL_STEP_EPOCHS
-    if clock.rate_step_us == scale.epoch_us and not now.step_is_large:
-        clock.small_steps, clock.noise_has_changed = clock.small_steps + 1, 1
-
-
-@inlined
-def _excuse_lone_fault(clock: Any, now: Any, scale: Any) -> None:
+def _excuse_lone_fault(kalman: Filter, index: int) -> None:
     """A rare fault is kept out of the clock's variances. Frequent faults stay in: they show that its levels are low."""
+    scale, clock, now = kalman.scale[0], kalman.clocks[index], kalman.seen[index]
     clock.recent_faults *= 1 - 1 / thresholds.RECENT_FAULT_EPOCHS
+    clock.fault_variance *= 1 - 1 / thresholds.GRACE_EPOCHS
     clock.past_faults *= 1 - 1 / thresholds.PAST_FAULT_EPOCHS
     clock.past_faults += now.rejected != 0 or clock.rate_step_us == scale.epoch_us
     if now.rejected:
         clock.is_faulty = clock.recent_faults >= thresholds.MOST_LONE_FAULTS
         clock.recent_faults += 1
+        if scale.classify and clock.recent_faults > 1.5 and not clock.is_source:
+            _allow_for_jitter(kalman, index)
     if (now.action == NEW_TIME or (now.rejected and not scale.classify)) and not clock.is_faulty:
         shift_past(clock, now.error_ns)
     if now.step_is_large and not clock.is_faulty:
         forget_past(clock)
     clock.is_faulty = clock.is_faulty and clock.suspect
+
+
+@inner
+def _allow_for_jitter(kalman: Filter, index: int) -> None:
+    """A second fault soon after the first may be new jitter, which the octaves need some tens of epochs to learn.
+
+    Meanwhile each reading would look like a frequency step, and the rate taken from it would reach the scale.
+    """
+    clock, now, days = kalman.clocks[index], kalman.seen[index], kalman.epoch[0].interval_days
+    variance = min(abs(now.error_ns), thresholds.NOISIER_COUNTER_NS) ** 2 / 4
+    if variance > kalman.scale[0].threshold * now.error_variance and days > 0:
+        clock.fault_variance = max(clock.fault_variance, variance)
+        add_variance(
+            kalman.scale,
+            kalman.clocks,
+            kalman.covariance,
+            index,
+            RATE,
+            4 * thresholds.LOOSENING**2 * variance / days**2,
+        )
