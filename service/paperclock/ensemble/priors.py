@@ -28,7 +28,7 @@ PRIORS = {
     "passive-maser": Prior(0.003, 0.3, 0.06, 0.001, 0.4),
     "caesium": Prior(0.01, 2.5, 0.02, 0.00001, 0.4),
     "standard-caesium": Prior(0.01, 8, 0.05, 0.00001, 1),
-    "rubidium": Prior(0.01, 5, 20, 0.5, 20),
+    "rubidium": Prior(0.01, 5, 20, 1, 20),
     "ocxo": Prior(0.001, 0.3, 1000, 50, 100),
     "gnss": Prior(5, 3, 0.01, 0.00001, 0.1),
     "gpsdo": Prior(0.1, 10, 0.01, 0.00001, 0.1),

@@ -36,7 +36,7 @@ LIGHTER_LOG_ODDS = 2.0
 MOST_WALK_LOG_ODDS = 4.5
 """The most by which a slow change of rate is taken to be likelier in the clock whose rate walks more."""
 UNLIKE_RATIO = 10.0
-"""Clocks whose white FM differs by more are unlike. Between them, only the readings decide the blame for a slow step."""
+"""Clocks whose white FM differs by more are unlike. Between them, the readings alone decide who made a slow step."""
 DOUBTFUL_LIMIT = 1.5
 """While that blame is ambiguous, the slow test waits for more evidence, up to this many times its limit."""
 WITNESS_SIGMAS = 6.0
@@ -81,6 +81,8 @@ NOISIER_RATIO = 10.0
 """A little noisier is up to this many times the usual change from one epoch to the next,"""
 NOISIER_COUNTER_NS = 2.0
 """or up to this much: the jitter of the coarsest counters in use."""
+JITTER_SIGMAS = 6.0
+"""Repeated faults of this size are taken for new jitter. Smaller ones are left to the tuning."""
 GRACE_EPOCHS = 32
 """The time constant with which an allowance for new jitter fades, while the tuning learns it."""
 NEW_RATES_EPOCHS = 12
@@ -176,18 +178,18 @@ KNOWN_JITTER_SHARE = 0.6
 """Of the jitter last fitted: the part that the next fit expects. With all of it, a wrong fit would confirm itself."""
 EXCESS_POWER = 0.75
 """A clock that is k times as noisy as its prior is expected to be k to this power as noisy in what is not yet seen."""
-DRIFT_WALK_SIGMAS = 6.0
-"""The drift walk leaves its prior only on this much evidence. Chance mimics it, and it makes the scale's drift wander."""
+DRIFT_WALK_SIGMAS = 5.0
+"""The drift walk leaves its prior only on this much evidence, since a false one makes the scale's drift wander."""
 LAGGING_SHARE = 0.5
 """A longer octave has at least this share of the shortest one's variance."""
 MISFIT = 0.15
 """The share by which the five levels miss a real clock's variance at any octave."""
-WHITE_FM_PULL = 1.2
+WHITE_FM_PULL = 2.0
 """In log likelihood for each factor of e. It keeps white FM that jitter hides at about its standard error, so that a
 clock can't win the scale by passing all its noise off as jitter."""
 FIT_STEPS = 10
 """Of a fit. Thirty score no better."""
-FLICKER_EPOCHS, FLICKER_SHORT_DAYS, FLICKER_LONG_DAYS = 10.0, 10.0, 90.0
+FLICKER_EPOCHS, FLICKER_SHORT_DAYS, FLICKER_LONG_DAYS = 10.0, 15.0, 150.0
 """The white FM that stands in for flicker equals it at a tau of so many epochs, or at most so many days. The rate walk
 that stands in for it does so at the last."""
 LARGEST_VARIANCE = 1e10
@@ -211,7 +213,7 @@ DRIFT_SIGMAS = 4.0
 """A drift is learnt afresh once an octave shows it at this many standard errors."""
 DRIFT_CENTRING_DAYS = 20.0
 """The time constant with which the scale's drift goes to its members' median. Shorter lets their noise in."""
-DRIFT_CENTRING_AGE_SHARE = 0.1
+DRIFT_CENTRING_AGE_SHARE = 0.06
 """But it is at most this share of the oldest member's age, or a young scale would keep the drift of its first hours."""
 LONG_TERM_DAYS = 90.0
 """A clock's Hadamard variance at this tau gives its long-term share."""

@@ -112,7 +112,7 @@ def _watch_for_fault(kalman: Filter, heaviest: int) -> None:
         hint = agreement.FROZEN
     elif all_agree:
         return
-    elif not is_sound and most_agree(kalman, OLD_TRACK):
+    elif not is_sound and count_agreeing(kalman, heaviest, OLD_TRACK) == kalman.epoch[0].tracked:
         _undo_recabling(kalman)
         return
     else:

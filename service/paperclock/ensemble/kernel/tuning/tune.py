@@ -87,8 +87,8 @@ def _excuse_lone_fault(kalman: Filter, index: int) -> None:
     if now.rejected:
         clock.is_faulty = clock.recent_faults >= thresholds.MOST_LONE_FAULTS
         clock.recent_faults += 1
-        if scale.classify and clock.recent_faults > 1.5 and not clock.is_source:
-            _allow_for_jitter(kalman, index)
+    if scale.classify and not clock.is_source and _may_be_jitter(kalman, index):
+        _allow_for_jitter(kalman, index)
     if (now.action == NEW_TIME or (now.rejected and not scale.classify)) and not clock.is_faulty:
         shift_past(clock, now.error_ns)
     if now.step_is_large and not clock.is_faulty:
@@ -97,20 +97,32 @@ def _excuse_lone_fault(kalman: Filter, index: int) -> None:
 
 
 @inner
-def _allow_for_jitter(kalman: Filter, index: int) -> None:
-    """A second fault soon after the first may be new jitter, which the octaves need some tens of epochs to learn.
+def _may_be_jitter(kalman: Filter, index: int) -> bool:
+    """The clock has failed twice in a short time, or seems to have a new rate while another member has failed too."""
+    clocks, now = kalman.clocks, kalman.seen[index]
+    if now.rejected:
+        return bool(clocks[index].recent_faults > 1.5)
+    if now.pending and clocks[index].rate_step_us == kalman.scale[0].epoch_us:
+        for other in range(len(clocks)):
+            if other != index and is_member(clocks[other]) and clocks[other].recent_faults > 0.5:
+                return True
+    return False
 
-    Meanwhile each reading would look like a frequency step, and the rate taken from it would reach the scale.
+
+@inner
+def _allow_for_jitter(kalman: Filter, index: int) -> None:
+    """The octaves need some tens of epochs to learn new jitter.
+
+    Meanwhile each reading would look like a frequency step, and the rates taken from them would reach the scale.
     """
-    clock, now, days = kalman.clocks[index], kalman.seen[index], kalman.epoch[0].interval_days
-    variance = min(abs(now.error_ns), thresholds.NOISIER_COUNTER_NS) ** 2 / 4
-    if variance > kalman.scale[0].threshold * now.error_variance and days > 0:
-        clock.fault_variance = max(clock.fault_variance, variance)
-        add_variance(
-            kalman.scale,
-            kalman.clocks,
-            kalman.covariance,
-            index,
-            RATE,
-            4 * thresholds.LOOSENING**2 * variance / days**2,
-        )
+    clocks, now, days = kalman.clocks, kalman.seen[index], kalman.epoch[0].interval_days
+    variance = min(abs(now.error_ns), thresholds.NOISIER_COUNTER_NS) ** 2
+    if variance < thresholds.JITTER_SIGMAS**2 * now.error_variance or days <= 0:
+        return
+    for other in range(len(clocks)):
+        # A counter's jitter is in every channel. But a monitored clock must not change the members.
+        if other == index or (is_member(clocks[other]) and is_member(clocks[index])):
+            clocks[other].fault_variance = max(clocks[other].fault_variance, variance)
+            if clocks[other].recent_faults > 0.5:
+                loosened = thresholds.LOOSENING**2 * variance / days**2
+                add_variance(kalman.scale, clocks, kalman.covariance, other, RATE, loosened)
