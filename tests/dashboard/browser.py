@@ -1,4 +1,4 @@
-"""Chromium, as the dashboard's tests and its benchmark start it."""
+"""The browsers, as the dashboard's tests and its benchmark start them."""
 
 import os
 import shutil
@@ -16,6 +16,12 @@ _FLAGS = [
     "--disable-sync",
     "--no-first-run",
 ]
+# The pages are on 127.0.0.1, so with no DNS Firefox reaches nothing else.
+_FIREFOX_PREFERENCES = {
+    "network.captive-portal-service.enabled": False,
+    "network.connectivity-service.enabled": False,
+    "network.dns.disabled": True,
+}
 
 
 def find_chromium():
@@ -26,4 +32,12 @@ def find_chromium():
 @contextmanager
 def chromium(path):
     with sync_playwright() as playwright, closing(playwright.chromium.launch(executable_path=path, args=_FLAGS)) as it:
+        yield it
+
+
+@contextmanager
+def firefox(path):
+    """An ordinary Firefox, through WebDriver BiDi."""
+    options = {"channel": "moz-firefox", "executable_path": path, "firefox_user_prefs": _FIREFOX_PREFERENCES}
+    with sync_playwright() as playwright, closing(playwright.firefox.launch(**options)) as it:
         yield it

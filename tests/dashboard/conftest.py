@@ -1,7 +1,9 @@
+import os
+
 import pytest
 from playwright.sync_api import expect
 
-from tests.dashboard.browser import NO_BROWSER, chromium, find_chromium
+from tests.dashboard.browser import NO_BROWSER, chromium, find_chromium, firefox
 from tests.dashboard.pages import Dashboard
 from tests.service.fixtures import *  # noqa: F403
 from tests.service.fixtures import serving
@@ -13,9 +15,10 @@ expect.set_options(timeout=30_000)
 # Playwright keeps an event loop running on the main thread, which must not outlast these tests.
 @pytest.fixture(scope="module")
 def browser(lacking):
-    if not (path := find_chromium()):
+    other = os.environ.get("PAPERCLOCK_TEST_FIREFOX")
+    if not (path := other or find_chromium()):
         lacking(NO_BROWSER)
-    with chromium(path) as it:
+    with (firefox if other else chromium)(path) as it:
         yield it
 
 

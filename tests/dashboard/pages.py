@@ -1,5 +1,6 @@
 """The dashboard in a browser, as a test handles it."""
 
+import re
 from urllib.parse import parse_qs, urlencode, urlsplit
 
 from playwright.sync_api import expect
@@ -7,6 +8,10 @@ from playwright.sync_api import expect
 from tests.service.fixtures import wait_for
 
 NEVER_STALE = {"stale_after_s": 1e12}
+
+
+def number(text):
+    return float(re.sub(r"\s", "", text).replace("−", "-"))
 
 
 class Dashboard:

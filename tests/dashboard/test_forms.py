@@ -80,6 +80,30 @@ def test_a_clock_is_added_by_name_alone_and_renamed_and_a_command_left_out(serve
     assert (len(client.steers(scale)), client.steers(f"{scale}-2")) == (1, [])
 
 
+def test_readings_are_left_out_and_counted_and_the_copy_is_promoted_from_its_own_page(served, visit):
+    client, scale = served.client, new_scale(served, epochs(10), **NEVER_STALE)
+    dashboard = visit(served, scale=scale)
+    # Requests that were under way when the copy took the original's name.
+    dashboard.expected.append("status of 40")
+    for start, end, said in ((3.25, 3.75, "No reading was left out"), (3, 5, "left out at 3 times")):
+        dashboard.repair("Leave out readings…")
+        dashboard.type_in({"From": hour(start), "To": hour(end)})
+        dashboard.press("Compute the copy")
+        expect(dashboard.dialog).to_contain_text(said)
+        expect(dashboard.dialog.get_by_role("button", name="Promote…")).to_have_count(int(start == 3))
+        dashboard.finish("Close")
+
+    dashboard.page.get_by_label("Scale", exact=True).select_option(f"{scale}-3")
+    expect(dashboard.page).to_have_title(f"Good · {scale}-3 · Paperclock")
+    dashboard.repair("Promote…")
+    expect(dashboard.dialog).to_contain_text(f"{scale}-3 takes the place and the name of {scale}.")
+    dashboard.press("Check first")
+    dashboard.finish("Promote")
+    assert client.scale(scale)["sequence"] == 7
+    expect(dashboard.page).to_have_title(f"Good · {scale} · Paperclock")
+    expect(dashboard.done).to_contain_text(f"{scale}-3 is now {scale}")
+
+
 def test_commands_are_taken_back(served, visit):
     client, scale = served.client, new_scale(served, epochs(10), **NEVER_STALE)
     dashboard = visit(served, scale=scale)
@@ -134,8 +158,8 @@ def test_the_past_is_corrected_and_the_latest_epochs_retracted(served, visit):
     expect(dashboard.dialog).to_contain_text("2024-01-02 04:00:00 to 2024-01-02 05:00:00 UTC")
     client.add_reading(scale, readings[30])
     dashboard.finish("Retract")
-    expect(dashboard.page.locator("#facts")).to_contain_text("2024-01-02 03:00:00")
-    assert client.scale(scale)["epoch"] == hour(27)
+    expect(dashboard.done).to_contain_text("Retracted 2 epochs")
+    assert [row["epoch"] for row in client.history(scale, clock="H1")][-2:] == [hour(27), hour(30)]
 
     old = client.scales(archived=True)[-1]["name"]
     dashboard.repair("Purge…")

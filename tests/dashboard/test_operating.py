@@ -113,6 +113,7 @@ def test_a_clock_is_added_adjusted_and_removed(served, visit):
     scale, name = new_scale(served, epochs(10), **NEVER_STALE), "<i>Rb #1?%"
     dashboard = visit(served, scale=scale)
     dashboard.press("Add a clock…")
+    dashboard.dialog.get_by_text("More choices").click()
     dashboard.type_in({"Name": name, "White FM": "7"})
     dashboard.dialog.get_by_label("Type").select_option("rubidium")
     dashboard.press("Add")
@@ -163,7 +164,7 @@ def test_the_advice_is_followed_by_keyboard_alone(served, visit):
     expect(dashboard.dialog.get_by_label("Reason")).to_be_focused()
     keyboard.type("as advised\n")
     expect(dashboard.dialog).to_have_count(0)
-    expect(dashboard.page.locator(".advice button")).to_be_focused()
+    expect(dashboard.page.locator(".advice button").first).to_be_focused()
     # The form holds three digits.
     assert served.client.steers(scale)[0]["size_ns_per_day"] == pytest.approx(advised, rel=5e-3)
 

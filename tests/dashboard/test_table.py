@@ -45,7 +45,7 @@ def test_the_fed_scale_opens_with_its_faulty_clock_first_and_sorts_and_filters(s
     expect(dashboard.page.locator("#stability")).to_contain_text("dashed: estimated")
     dashboard.press("How good is the scale?")
     expect(dashboard.dialog.locator("dd").nth(1)).to_have_text(
-        f"±{forecast['holdover'][1]['sigma_ns']:#.2g} ns on Cs17 a guess: the record of 29.0 h is too short"
+        f"±{forecast['holdover'][1]['sigma_ns']:#.2g} ns on Cs17 a guess: the record of 29 h is too short"
     )
 
 

@@ -37,11 +37,9 @@ def test_a_double_click_opens_one_form_and_old_advice_is_not_followed_unawares(s
     # The second half of a double click, on the button of the form that the first half opened.
     dashboard.press("H2")
     dashboard.press("Remove…")
-    box = dashboard.page.get_by_role("button", name="Remove", exact=True).bounding_box()
-    dashboard.page.mouse.move(box["x"] + 5, box["y"] + 5)
-    dashboard.page.mouse.down(click_count=2)
-    dashboard.page.mouse.up(click_count=2)
+    dashboard.page.get_by_role("button", name="Remove", exact=True).dispatch_event("click", {"detail": 2})
     dashboard.finish("Cancel")
+    expect(dashboard.row("H2").locator(".name")).to_be_focused()
     assert [request for request in dashboard.requests if request.method == "DELETE"] == []
 
 

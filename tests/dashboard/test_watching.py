@@ -7,13 +7,9 @@ import pytest
 from playwright.sync_api import expect
 
 from paperclock.simulation.clocks import Fault
-from tests.dashboard.pages import NEVER_STALE
+from tests.dashboard.pages import NEVER_STALE, number
 from tests.service.fixtures import serving, wait_for
 from tests.service.laboratory import CLOCKS, NAMES, STEP, epochs, hour, new_scale
-
-
-def number(text):
-    return float(re.sub(r"\s", "", text).replace("−", "-"))
 
 
 def test_a_posted_reading_appears_without_the_history_being_read_again(served, visit):

@@ -1,24 +1,17 @@
 // Starts the page. The panels wait until there is a scale to show, and start anew when another takes its place.
 
 import { lab, on } from "./core/lab.js";
-import { FOR_GOOD, lifetime } from "./core/lifetime.js";
+import { FOR_GOOD, atEachEnd, lifetime } from "./core/lifetime.js";
 import { pollNow } from "./core/live.js";
-import { ignoredInLink } from "./core/view.js";
-import { tell } from "./forms/notices.js";
-import { startClocks } from "./panels/clocks.js";
-import { startEvents } from "./panels/events.js";
-import { startFit } from "./panels/fit.js";
-import { startHeader } from "./panels/header.js";
-import { startHealth } from "./panels/health.js";
 import { startHistory } from "./panels/history.js";
-import { startOutputs } from "./panels/outputs.js";
-import { startStability } from "./panels/stability.js";
-import { startSteering } from "./panels/steering.js";
-import { startWelcome } from "./panels/welcome.js";
 
 const panels = document.querySelector("main");
 const bare = panels.cloneNode(true);
 let started = null;
+
+pollNow();
+// The history is the server's longest task, so it is asked for while the rest of the page is still being loaded.
+const rest = import("./rest.js");
 
 async function showPanels() {
   if (lab.link !== "live") return;
@@ -26,18 +19,17 @@ async function showPanels() {
   panels.hidden = !lab.summary;
   if (!lab.health || started === lifetime()) return;
   const own = (started = lifetime());
+  panels.inert = false;
   panels.replaceChildren(...bare.cloneNode(true).children);
   const history = startHistory();
-  for (const start of [startClocks, startOutputs, startEvents, startSteering, startFit]) start();
-  // The server's two long tasks would slow each other, and the history matters more.
+  const { startPanels } = await rest;
+  if (own.aborted) return;
+  const startSlowOnes = startPanels();
+  // The server's long tasks would slow each other, and the history matters more.
   await history;
-  if (!own.aborted) startStability();
+  if (!own.aborted) startSlowOnes();
 }
 
-startHeader();
-startHealth();
-startWelcome();
+// They stay in view until the new ones are ready, so that the page keeps its place.
+atEachEnd(() => (panels.inert = true));
 on("status", showPanels, FOR_GOOD);
-if (ignoredInLink.length)
-  tell(null, [`this part of the link was not understood, and is ignored: "${ignoredInLink.join("&")}"`]);
-pollNow();

@@ -8,6 +8,7 @@ from pathlib import Path
 
 from fastapi import APIRouter, Request, Response
 
+from paperclock.model.definitions import TYPE_LEVELS
 from paperclock.model.errors import NotFoundError
 from paperclock.model.events import KINDS
 
@@ -47,8 +48,9 @@ class _File:
 @cache
 def _files() -> dict[str, _File]:
     """A request only ever names a key of this table, never a path on the disk."""
-    kinds = json.dumps({kind: meaning._asdict() for kind, meaning in KINDS.items()})
-    return {"core/server.js": _File(f"export const KINDS = {kinds};\n".encode(), _MEDIA_TYPES[".js"])} | {
+    lists = {"KINDS": {kind: meaning._asdict() for kind, meaning in KINDS.items()}, "TYPES": list(TYPE_LEVELS)}
+    script = "".join(f"export const {name} = {json.dumps(value)};\n" for name, value in lists.items())
+    return {"core/server.js": _File(script.encode(), _MEDIA_TYPES[".js"])} | {
         path.relative_to(_FOLDER).as_posix(): _File(path.read_bytes(), _MEDIA_TYPES.get(path.suffix, "text/plain"))
         for path in _FOLDER.rglob("*")
         if path.is_file()

@@ -2,6 +2,7 @@
 
 // Services under different prefixes of one origin each have keys of their own.
 const KEY_ITEM = `paperclock-key:${location.pathname}`;
+const DOWNLOAD_S = 600;
 
 /** The server's refusal, or with status 0, no answer. */
 export class Problem extends Error {
@@ -54,13 +55,29 @@ async function send(path, { method = "GET", query = {}, body, key, idempotencyKe
   throw new Problem(response.status, problem?.detail ?? `the server answered ${response.status}`);
 }
 
-export async function request(path, { timeoutS = 120, ...options } = {}) {
+async function answerTo(path, { timeoutS = 120, ...options }, read) {
   try {
-    const response = await send(path, { ...options, signal: AbortSignal.timeout(timeoutS * 1000) });
-    return response.status === 204 ? null : await response.json();
+    return await read(await send(path, { ...options, signal: AbortSignal.timeout(timeoutS * 1000) }));
   } catch (error) {
     throw error instanceof Problem ? error : new Problem(0, "the server does not answer");
   }
+}
+
+export const request = (path, options = {}) =>
+  answerTo(path, options, (response) => (response.status === 204 ? null : response.json()));
+
+/** Saves an answer as a file, and gives its name. A plain link would do, but it can't send a key. */
+export function download(path, query) {
+  return answerTo(path, { query, timeoutS: DOWNLOAD_S }, async (response) => {
+    const [, name = "export"] = /filename\*=UTF-8''([^;]+)/.exec(response.headers.get("Content-Disposition")) ?? [];
+    const link = Object.assign(document.createElement("a"), {
+      href: URL.createObjectURL(await response.blob()),
+      download: decodeURIComponent(name),
+    });
+    link.click();
+    setTimeout(() => URL.revokeObjectURL(link.href), 1000 * DOWNLOAD_S);
+    return link.download;
+  });
 }
 
 /** Yields the server-sent events of each piece that arrives. EventSource would do, but it can't send a key. */

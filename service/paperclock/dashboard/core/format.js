@@ -53,7 +53,8 @@ export function duration(seconds) {
   if (seconds == null) return UNKNOWN;
   if (seconds < 120) return `${Math.floor(seconds)} s`;
   if (seconds < 7200) return `${Math.floor(seconds / 60)} min`;
-  return seconds < 2 * DAY_S ? `${fixed(seconds / 3600, 1)} h` : `${fixed(seconds / DAY_S, 1)} days`;
+  const [size, unit] = seconds < 2 * DAY_S ? [seconds / 3600, "h"] : [seconds / DAY_S, "days"];
+  return `${fixed(size, 1).replace(/\.0$/, "")} ${unit}`;
 }
 
 export const dateOf = (mjd) => new Date(Math.round((mjd - UNIX_MJD) * DAY_S * 1000));

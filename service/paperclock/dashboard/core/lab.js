@@ -37,12 +37,13 @@ export const lab = {
 };
 
 const listeners = Object.fromEntries(
-  ["status", "report", "events", "command", "reconnected"].map((topic) => [topic, new Set()]),
+  ["status", "report", "events", "command", "change", "reconnected"].map((topic) => [topic, new Set()]),
 );
 
 /**
  * status: anything in `lab` changed. report: a new epoch. events: there may be new events.
- * command: someone changed the scale. reconnected: the server is back, and anything may have been missed.
+ * command: someone gave one. change: one that is no adjustment, of which a steered output may send one a second.
+ * reconnected: the server is back, and anything may have been missed.
  */
 export function on(topics, listener, signal = lifetime()) {
   for (const topic of topics.split(" ")) addUntil(signal, listeners[topic], listener);

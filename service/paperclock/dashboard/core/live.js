@@ -75,10 +75,9 @@ async function poll() {
   if (!summary) return [];
   if (!name) setView({ scale: summary.name }, { replace: true });
 
-  const topics = [
-    ...(returning && before ? ["reconnected"] : []),
-    ...(before && commands.length ? ["command", "events"] : []),
-  ];
+  const topics = returning && before ? ["reconnected"] : [];
+  if (before && commands.length) topics.push("command", "events");
+  if (before && commands.some(({ kind }) => kind !== "adjust_clock")) topics.push("change");
   try {
     const isBehind = dueSequence > (lab.report?.sequence ?? 0);
     if (isBehind) closer?.abort();
@@ -92,7 +91,7 @@ async function poll() {
       readHealth(),
       hasGrown && readClocks(),
       (returning || !before || faultsOutdated) && readFaults(),
-      !before && (view.clock.length || view.event_clock || view.learnt) && usePresentNames(),
+      !before && (view.clock.length || view.event_clock) && usePresentNames(),
     ]);
   } catch (error) {
     if (!before) forgetRecord();
@@ -157,11 +156,7 @@ const afterReport = throttled(
 async function usePresentNames() {
   const former = new Map(Object.entries((await ask(scalePath())).former_names ?? {}));
   const present = (name) => former.get(name) ?? name;
-  const names = {
-    clock: view.clock.map(present),
-    event_clock: present(view.event_clock),
-    learnt: present(view.learnt),
-  };
+  const names = { clock: view.clock.map(present), event_clock: present(view.event_clock) };
   if (former.size) setView(names, { replace: true });
 }
 

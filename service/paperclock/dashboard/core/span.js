@@ -64,4 +64,6 @@ export function move(factor, shift) {
 }
 
 export const recordDays = () => lab.report.mjd - lab.firstMjd;
+/** A clock's wander over a span shows only in a record of three such spans, as a Hadamard deviation needs. */
+export const isTooShortFor = (seconds) => recordDays() * DAY_S < 3 * seconds;
 export const meanIntervalDays = () => recordDays() / Math.max(lab.report.sequence - 1, 1);

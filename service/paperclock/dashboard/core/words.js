@@ -18,6 +18,7 @@ const COMMANDS = {
   scales: "the top bar",
   clocks: "Clocks",
   events: "Events",
+  comparisons: "the plot of outside time",
   compare: "Compare",
   "accept-jump": "Accept the jump",
 };

@@ -4,10 +4,14 @@ import { clockChoices } from "./clock.js";
 import { openCommand } from "../forms/command.js";
 import { Mistake, dated } from "../forms/fields.js";
 import { button, element } from "../core/dom.js";
-import { counted, signed } from "../core/format.js";
+import { counted, listed, moment, signed } from "../core/format.js";
 import { lab, scalePath } from "../core/lab.js";
+import { differenceOf, figureOf } from "../core/tie.js";
+import { view } from "../core/view.js";
+import { warningsOf } from "../forms/notices.js";
 
 const LARGEST_FILE_BYTES = 16 * 2 ** 20;
+const MOST_SHOWN = 100;
 
 /** Calls `take(file)` for a file that is dropped on `node`. */
 export function onDrop(node, take) {
@@ -29,22 +33,81 @@ async function textOf(files) {
   return text;
 }
 
-function outcome({ accepted = 1, revised, duplicates, outdated, steer }) {
+function outcome({ accepted = 1, revised, duplicates, outdated, dry_run }) {
   const counts = [
-    `${counted(accepted, "comparison")} recorded`,
-    revised && `${revised} of them as revisions`,
+    `${counted(accepted, "comparison")} ${dry_run ? "will be recorded" : "recorded"}`,
+    revised && `${revised} of them in place of earlier values`,
     duplicates && `${duplicates} already known`,
     outdated && `${outdated} left out for final or later values`,
   ];
-  return [counts.filter(Boolean).join(", "), steer?.message].filter(Boolean).join(". ");
+  return counts.filter(Boolean).join(", ");
 }
 
-export function openComparison(source = "UTC") {
+/** What a dry run does to the estimate. */
+export function estimateChange({ before, after }) {
+  const [was, will] = [before, after].map((each) => (each ? figureOf(each) : "not known"));
+  return (
+    (before || after) && element("p", {}, `${differenceOf(after ?? before)} now: ${was} → `, element("b", {}, will))
+  );
+}
+
+const clockOf = (name) => name ?? "the scale";
+
+/** The values that a dry run would record, beside those that they would replace. */
+function valuesTable(comparisons, replaced) {
+  const earlier = new Map(replaced.map((row) => [`${row.source} ${row.epoch}`, row]));
+  const cell = (row) =>
+    element("td.number", {}, row ? `${signed(row.offset_ns, 4)} against ${clockOf(row.clock)}` : "–");
+  const line = (row) =>
+    element(
+      "tr",
+      {},
+      element("th", { scope: "row" }, moment(row, view.time).replace(" 00:00:00", "")),
+      cell(earlier.get(`${row.source} ${row.epoch}`)),
+      cell(row),
+    );
+  const head = element(
+    "tr",
+    {},
+    element("th", {}, "Date"),
+    ["Was (ns)", "Will be (ns)"].map((text) => element("th.number", {}, text)),
+  );
+  const more = comparisons.length - MOST_SHOWN;
+  return [
+    element(
+      "div.scroll",
+      {},
+      element(
+        "table",
+        {},
+        element("thead", {}, head),
+        element("tbody", {}, comparisons.slice(0, MOST_SHOWN).map(line)),
+      ),
+    ),
+    more > 0 && element("p.quiet", {}, `and ${more} more`),
+  ];
+}
+
+function rehearsal(answer) {
+  const { comparisons, replaced, moved_from, warnings } = answer;
+  const others = listed(moved_from.map(clockOf));
+  const moved =
+    others &&
+    `the earlier values are against ${others}, and these against ${clockOf(comparisons[0].clock)}: check the clock`;
+  return [
+    element("p", {}, element("b", {}, outcome(answer))),
+    warningsOf([moved, ...warnings].filter(Boolean)),
+    estimateChange(answer),
+    comparisons.length > 0 && valuesTable(comparisons, replaced),
+  ];
+}
+
+function openComparison() {
   openCommand({
     title: "Add one comparison",
     intro: "The outside time minus a clock, as in Circular T. A second value for the same time revises the first.",
     fields: [
-      { name: "source", label: "Outside time", value: source, required: true },
+      { name: "source", label: "Outside time", value: lab.tie?.source ?? "UTC", required: true },
       { name: "clock", label: "Minus", choices: [["", "the scale itself"], ...clockChoices()] },
       { name: "at", label: "At (UTC or MJD)", kind: "time", required: true, sentAs: ["epoch", "mjd"] },
       { name: "offset_ns", label: "Value (ns)", kind: "number", required: true },
@@ -61,11 +124,12 @@ export function openComparison(source = "UTC") {
   });
 }
 
-export function openComparisons(dropped, source) {
+export function openComparisons(dropped) {
   const picker = element("input", { type: "file", hidden: true, onchange: () => load(picker.files) });
   const form = openCommand({
     title: "Add comparisons",
-    intro: "Circular T, rapid UTC, the JSON of the BIPM's web service, or CGGTTS. Adding a file twice does no harm.",
+    intro:
+      "Circular T, rapid UTC, the JSON of the BIPM's web service, or CGGTTS. A value for a date that has one replaces it, so a paste against the wrong clock is mended by another.",
     fields: [
       { name: "text", label: "Paste the file, or drop it here", kind: "lines", required: true },
       { name: "lab", label: "Laboratory in Circular T", hint: lab.summary.bipm_acronym ?? "such as OP" },
@@ -89,6 +153,8 @@ export function openComparisons(dropped, source) {
       { name: "skip_bad_rows", label: "Skip rows that can't be read", kind: "tick", rare: true },
     ],
     others: [button("Choose a file…", () => picker.click()), picker, button("Type one value…", typeOne)],
+    isWide: true,
+    rehearsal,
     action: "Record",
     command: ({ text, ...query }) => ({
       path: scalePath("comparisons", "file"),
@@ -100,7 +166,7 @@ export function openComparisons(dropped, source) {
 
   function typeOne() {
     form.close();
-    openComparison(source);
+    openComparison();
   }
 
   async function load(files) {

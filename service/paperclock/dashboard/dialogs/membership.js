@@ -1,45 +1,18 @@
-// The dialogs that add, show and remove a clock.
+// The dialogs that show, tune and remove a clock.
 
 import { leaving, openDelay, openRenaming, openRole } from "./clock.js";
 import { openCommand } from "../forms/command.js";
 import { openSheet } from "../forms/sheet.js";
 import { openAdjustment } from "./adjustment.js";
+import { datasheetText, openDescription } from "./description.js";
+import { openQuestion } from "./source.js";
+import { LEARNT_KEY, guessOf, learntLines, sigmaTau } from "../plot/learnt.js";
+import { newPlot } from "../plot/plot.js";
 import { element } from "../core/dom.js";
 import { capitalised, plusMinus, scientific, significant } from "../core/format.js";
 import { lab, scalePath, worded } from "../core/lab.js";
 import { LEVELS, inForce } from "../core/levels.js";
 import { statusOf, troubleOf } from "../core/ordering.js";
-
-const TYPES = ["maser", "passive-maser", "caesium", "rubidium", "gnss"];
-
-const TUNE_CHOICES = [
-  ["", "yes, unless a level is given"],
-  ["yes", "yes: any levels are a first guess"],
-  ["no", "no: keep to the levels"],
-];
-
-export function openAddClock() {
-  const levelField = ([name, [label, unit]]) => ({ name, label: `${label} (${unit})`, kind: "number" });
-  openCommand({
-    title: "Add a clock",
-    intro:
-      "It needs only a name: the scale learns its offset, rate and noise, and gives it no weight until then. " +
-      "A type is a first guess at the levels that are left blank.",
-    fields: [
-      { name: "name", label: "Name", required: true, hint: "as the readings give it" },
-      { name: "type", label: "Type", value: "", choices: [["", "not given"], ...TYPES.map((type) => [type, type])] },
-      { name: "tune", label: "Tune its noise", value: "", choices: TUNE_CHOICES },
-      ...Object.entries(LEVELS).map(levelField),
-      { name: "monitored", label: "Only monitor it: it never pulls the scale", kind: "tick" },
-    ],
-    action: "Add",
-    command: ({ name, type, tune, monitored, ...noise }) => ({
-      path: scalePath("clocks"),
-      body: { name, type, tune: tune && tune === "yes", monitored, noise },
-    }),
-    done: (clock) => `${clock.name} was added`,
-  });
-}
 
 function openRemoval(clock) {
   openCommand({
@@ -73,7 +46,8 @@ function factList(facts) {
 }
 
 function partOf(clock) {
-  const role = clock.output ? "steered output" : clock.monitored ? "monitored: it never pulls the scale" : "member";
+  const monitored = clock.source ? `receiver of ${clock.source}` : "monitored: it never pulls the scale";
+  const role = clock.output ? "steered output" : clock.monitored ? monitored : "member";
   const percent = (share) => (share == null ? "–" : `${significant(100 * share)} %`);
   const shares = [
     ["Weight", percent(clock.weight), "of one epoch"],
@@ -82,6 +56,7 @@ function partOf(clock) {
   return [
     ["Status", statusOf(clock)],
     ["Type", clock.type ?? "not given"],
+    ...(clock.adev ? [["Datasheet", datasheetText(clock.adev)]] : []),
     ["Role", role],
     ...(clock.monitored ? [] : shares),
     ["Delay", `${clock.delay_ns} ns`],
@@ -102,27 +77,42 @@ function originOfLevels({ tune, noise_factor }) {
     : `${significant(noise_factor, 2)} times those given, which were too low`;
 }
 
+function learntPlot(clock, signal) {
+  if (!clock.learnt) return null;
+  const plot = newPlot(`The Hadamard deviation that the scale has learnt of ${clock.name}`, null, signal);
+  // Once it is on the page, and has a size.
+  queueMicrotask(() => plot.show(sigmaTau(learntLines(clock, "--accent"))));
+  const key = `Hadamard deviation against τ in s. ${LEARNT_KEY} ${guessOf(clock)}.`;
+  return [element("h3", {}, "Its stability, as the scale has learnt it"), plot.node, element("p.caption", {}, key)];
+}
+
 export function openClock(name) {
+  const closing = new AbortController();
   const clock = lab.clocks.find((each) => each.name === name);
   const trouble = troubleOf(clock);
   const level = ([field, [label, unit, meaning]]) => [label, `${significant(inForce(clock, field))} ${unit}`, meaning];
   const content = (leadTo) => [
     trouble && element("p.warning", {}, capitalised(worded(trouble.message))),
+    element(
+      "div.actions",
+      {},
+      lab.tie?.tied && leadTo(`${lab.tie.source} minus it…`, () => openQuestion(name)),
+      leadTo("Describe…", () => openDescription(clock)),
+      leadTo("Adjust…", () => openAdjustment(name)),
+      leadTo("Delay…", () => openDelay(clock)),
+      leadTo(clock.tune ? "Stop tuning…" : "Tune…", () => openTuning(clock)),
+      !clock.output &&
+        !clock.source &&
+        leadTo(clock.monitored ? "Make a member…" : "Only monitor…", () => openRole(clock)),
+      leadTo("Rename…", () => openRenaming(name)),
+      leadTo("Remove…", () => openRemoval(clock)),
+    ),
     factList(partOf(clock)),
     element("h3", {}, "This clock minus the scale"),
     clock.offset_ns == null ? element("p.quiet", {}, "Not known until it has been read.") : factList(stateOf(clock)),
     element("h3", {}, "Noise levels in force: ", element("span.quiet", {}, originOfLevels(clock))),
     factList(Object.entries(LEVELS).map(level)),
-    element(
-      "div.actions",
-      {},
-      leadTo("Adjust…", () => openAdjustment(name)),
-      leadTo("Delay…", () => openDelay(clock)),
-      leadTo(clock.tune ? "Stop tuning…" : "Tune…", () => openTuning(clock)),
-      !clock.output && leadTo(clock.monitored ? "Make a member…" : "Only monitor…", () => openRole(clock)),
-      leadTo("Rename…", () => openRenaming(name)),
-      leadTo("Remove…", () => openRemoval(clock)),
-    ),
+    learntPlot(clock, closing.signal),
   ];
-  openSheet(name, content, { isWide: true });
+  openSheet(name, content, { isWide: true }).addEventListener("close", () => closing.abort());
 }

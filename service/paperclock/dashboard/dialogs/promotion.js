@@ -18,8 +18,8 @@ async function promotions() {
   return [...inUse, ...archived]
     .filter(({ building_job }) => building_job == null)
     .sort((a, b) => (b.name === here) - (a.name === here) || newestFirst(a, b))
-    .flatMap(({ name, archived, can_replace = name === here ? [] : [here] }) =>
-      can_replace.map((original) => ({ copy: name, original, archived })),
+    .flatMap(({ name, archived, can_replace }) =>
+      (can_replace ?? []).map((original) => ({ copy: name, original, archived })),
     )
     .filter(({ copy, original }) => [copy, original].includes(here) && inUse.some(({ name }) => name === original));
 }

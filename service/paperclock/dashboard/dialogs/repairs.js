@@ -5,7 +5,12 @@ import { openCommand } from "../forms/command.js";
 import { Mistake } from "../forms/fields.js";
 import * as past from "./reprocessing.js";
 import { openSheet } from "../forms/sheet.js";
-import { openAdjustmentWithdrawal, openComparisonWithdrawal, openSteerUndoing } from "./withdrawals.js";
+import {
+  openAdjustmentWithdrawal,
+  openComparisonWithdrawal,
+  openComparisonsWithdrawal,
+  openSteerUndoing,
+} from "./withdrawals.js";
 import { archivedScales, openPromotion } from "./promotion.js";
 import { warningsOf } from "../forms/notices.js";
 import { element, fill } from "../core/dom.js";
@@ -35,8 +40,9 @@ function openRetraction() {
     action: "Retract",
     command({ last, start, reason }, rehearsed) {
       if ((last == null) === (start == null)) throw new Mistake("give either a number of epochs or a time", "last");
-      // By time, so that a reading which arrives after the check doesn't leave a wrong one standing.
-      const span = rehearsed ? { start: rehearsed.first_retracted } : { last, start };
+      // Just those that were shown: readings that arrive after the check stay.
+      const { first_retracted, last_retracted, seen } = rehearsed ?? {};
+      const span = rehearsed ? { start: first_retracted, end: last_retracted, seen } : { last, start };
       return { path: scalePath("retraction"), body: { ...span, reason } };
     },
     done: ({ retracted_epochs }) => `Retracted ${counted(retracted_epochs, "epoch")}`,
@@ -91,6 +97,7 @@ const REPAIRS = {
     ["A steer is wrong", "Take back a steer…", openSteerUndoing],
     ["An adjustment that is still to come is wrong", "Withdraw an adjustment…", openAdjustmentWithdrawal],
     ["A comparison is wrong", "Withdraw a comparison…", openComparisonWithdrawal],
+    ["Many are wrong, or are against the wrong clock", "Withdraw comparisons…", openComparisonsWithdrawal],
     ["A clock has the wrong name", "Rename…", openRenaming],
   ],
   "Correct the past, in a copy": [

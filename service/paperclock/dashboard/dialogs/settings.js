@@ -38,10 +38,10 @@ const SETTINGS = {
     number("steer_limit_ns_per_day", "Limit of a rate steer (ns/day)", "no limit"),
     number("steer_limit_ns_per_day2", "Limit of a drift steer (ns/day²)", "no limit"),
     text("steering_source", "Outside time to follow", "automatic"),
+    number("source_tolerance_ns", "Tolerance from the outside time (ns)", "100, if it is steered or compared"),
     number("steering_interval_days", "Days between steers", "automatic"),
-    number("steering_time_constant_days", "Time constant of the advice (days)", "automatic"),
-    number("source_tolerance_ns", "Tolerance against the outside time (ns)", "100"),
-    { name: "auto_steer", label: "Follow the advice at each new comparison", kind: "tick" },
+    number("steering_time_constant_days", "Time constant of steering (days)", "automatic"),
+    { name: "auto_steer", label: "Steer automatically, to stay on the outside time", kind: "tick" },
   ],
   BIPM: [number("bipm_lab_code", "Laboratory's code", "none"), text("bipm_acronym", "The k of UTC(k)", "none")],
 };

@@ -2,28 +2,23 @@
 
 import { openSheet } from "../forms/sheet.js";
 import { element } from "../core/dom.js";
-import { DAY_S, duration, plusMinus, significant } from "../core/format.js";
+import { DAY_S, duration, significant } from "../core/format.js";
 import { lab } from "../core/lab.js";
-import { recordDays } from "../core/span.js";
+import { isTooShortFor, recordDays } from "../core/span.js";
+import { calibrationOf, figureOf } from "../core/tie.js";
 
 const SPANS = { 3600: "an hour", 86400: "a day", 604800: "a week", 2592000: "30 days" };
 
 export const spanOf = ({ after_s }) => SPANS[after_s];
-/** A clock's wander over a span shows only in a record of three such spans, as a Hadamard deviation needs. */
-export const isTooYoungFor = ({ after_s }) => recordDays() * DAY_S < 3 * after_s;
 export const sigmaText = (sigma_ns) => `±${significant(sigma_ns, 2)} ns`;
 
 const part = (heading, figure, text) => [element("h3", {}, heading), figure, element("p.quiet", {}, text)];
 const figure = (text) => element("p.figure", {}, text);
 
-function fromOutside({ advice }) {
-  const unknown = "It takes three comparisons with an outside time: add them under Steering.";
-  if (!advice) return part("UTC minus the scale, now", figure("Not known"), unknown);
-  return part(
-    `${advice.source} minus the scale, now`,
-    figure(`${plusMinus(advice.predicted_offset_ns, advice.predicted_offset_sigma_ns)} ns`),
-    "Predicted from the comparisons and the steers. This is the figure to quote.",
-  );
+function fromOutside({ tie }) {
+  if (!tie?.tied) return part("UTC minus the scale, now", figure("Not known"), "The scale is tied to no outside time.");
+  const text = `It rests on all comparisons, receivers and steers. This is the figure to quote. ${calibrationOf(tie)}.`;
+  return part(`${tie.source} minus the scale, now`, figure(figureOf(tie)), text);
 }
 
 function running({ report }) {
@@ -47,7 +42,7 @@ function inHoldover({ forecast }) {
       {},
       element("b", {}, sigmaText(wander.sigma_ns)),
       ` on ${wander.clock} `,
-      isTooYoungFor(wander) && element("span.warning", {}, tooShort),
+      isTooShortFor(wander.after_s) && element("span.warning", {}, tooShort),
     ),
   ];
   return part(

@@ -1,9 +1,11 @@
-// The dialogs that take back a steer, an adjustment that is still to come, or a comparison.
+// The dialogs that take back a steer, an adjustment that is still to come, or comparisons.
 
 import { openCommand } from "../forms/command.js";
-import { Mistake } from "../forms/fields.js";
+import { Mistake, refuseEmptySpan } from "../forms/fields.js";
+import { clockChoices } from "./clock.js";
+import { estimateChange } from "./comparisons.js";
 import { element } from "../core/dom.js";
-import { moment, signed } from "../core/format.js";
+import { counted, moment, namedMoment, signed } from "../core/format.js";
 import { get, lab, scalePath } from "../core/lab.js";
 import { view } from "../core/view.js";
 
@@ -76,13 +78,63 @@ export function openAdjustmentWithdrawal() {
 export function openComparisonWithdrawal() {
   return openForOne({
     title: "Withdraw a comparison",
-    intro:
-      "It no longer counts in the advice, and any value that it revised stands again. A steer that it led to stays.",
+    intro: "It no longer counts, and any value that it revised stands again. Steers that it led to stay.",
     label: "Comparison",
     read: () => get("comparisons", { ...NEWEST, superseded: false }),
     text: ({ source, clock, offset_ns }) => `${source} − ${clock ?? "scale"} = ${signed(offset_ns, 4)} ns`,
     none: "there is no comparison to withdraw",
     action: "Withdraw",
     command: ({ entry }) => ({ method: "DELETE", path: scalePath("comparisons", entry) }),
+  });
+}
+
+export function openComparisonsWithdrawal() {
+  if (!lab.tie?.sources.length) throw new Error("there is no comparison to withdraw");
+  // No clock's name holds a slash.
+  const [any, scale] = ["", "/"];
+  openCommand({
+    title: "Withdraw comparisons",
+    intro:
+      "Every version that matches goes. An earlier one that does not match stands again. Steers that they led to stay.",
+    isWide: true,
+    fields: [
+      {
+        name: "source",
+        label: "Outside time",
+        choices: lab.tie.sources.map((name) => [name, name]),
+        value: lab.tie.source,
+      },
+      {
+        name: "clock",
+        label: "Entered against",
+        choices: [[any, "any clock"], [scale, "the scale itself"], ...clockChoices()],
+      },
+      { name: "start", label: "From (UTC or MJD)", kind: "time", hint: "the first" },
+      { name: "end", label: "To", kind: "time", hint: "the last" },
+    ],
+    rehearsal(answer) {
+      const dates = new Set(answer.comparisons.map(({ epoch }) => epoch));
+      const ends = [...new Set([0, -1].map((end) => namedMoment(answer.comparisons.at(end), view.time)))].join(" to ");
+      return [
+        element(
+          "p",
+          {},
+          element("b", {}, `${counted(answer.withdrawn, "value")} for ${counted(dates.size, "date")} will go: `),
+          ends,
+        ),
+        estimateChange(answer),
+      ];
+    },
+    action: "Withdraw",
+    command({ source, clock, start, end }, rehearsed) {
+      refuseEmptySpan(start, end);
+      // By their entries, so that one which arrives after the check stays.
+      const filter = { source, clock: clock === scale ? "" : clock, start, end };
+      return {
+        path: scalePath("comparisons", "withdrawal"),
+        body: rehearsed ? { entries: rehearsed.comparisons.map(({ entry }) => entry) } : filter,
+      };
+    },
+    done: ({ withdrawn }) => `${counted(withdrawn, "value")} withdrawn`,
   });
 }

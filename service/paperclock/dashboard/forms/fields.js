@@ -71,7 +71,7 @@ export function newField(field) {
     if (kind === "tick") return input.checked && !node.hidden;
     const text = choices || kind === "lines" ? input.value : input.value.trim();
     if (node.hidden && !choices) return undefined;
-    if (!text.trim() && required) throw new Mistake("this is needed: fill it in", name);
+    if (!text.trim() && required) throw new Mistake(`this is needed: ${choices ? "choose one" : "fill it in"}`, name);
     return text ? (read ? read(text) : text) : undefined;
   }
 

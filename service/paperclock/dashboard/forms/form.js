@@ -34,7 +34,7 @@ function laidOut(fields) {
  *
  *   preview   what to show under the fields, at every edit
  *   check     what to show after a first press. Only a second, with nothing edited, submits
- *   submit    does the work. What it returns is called once the form has closed
+ *   submit    does the work. What it returns is called once the form has closed. With none, the form only asks
  *
  * `form` is also returned. It has `reveal(name, shown)`, `type(name, text)`, `fail(error)`, `refresh()` and `close()`.
  */
@@ -54,7 +54,8 @@ export function openForm({ title, intro, fields: wanted, focus, isWide, preview,
 
   // A check holds for what was typed then, and for the record that it was made on.
   const isChecked = () => checked?.typed === typed() && !checked.lifetime.aborted;
-  const nameButton = () => setText(confirm, busy ? "Working…" : check && !isChecked() ? "Check first" : action);
+  const nameButton = () =>
+    setText(confirm, busy ? "Working…" : submit && check && !isChecked() ? "Check first" : action);
 
   function read() {
     const [values, mistakes] = [{}, []];
@@ -111,7 +112,7 @@ export function openForm({ title, intro, fields: wanted, focus, isWide, preview,
     const { values, mistakes } = read();
     showErrors(mistakes);
     if (mistakes.length) return;
-    const isChecking = check && !isChecked();
+    const isChecking = !submit || (check && !isChecked());
     const asked = { typed: typed(), lifetime: lifetime() };
     setBusy(true);
     try {
@@ -156,7 +157,7 @@ export function openForm({ title, intro, fields: wanted, focus, isWide, preview,
     "footer",
     {},
     element("span", {}, others),
-    button("Cancel", () => modal.close()),
+    button(submit ? "Cancel" : "Close", () => modal.close()),
     confirm,
   );
   const head = [element("h2", {}, title), intro && element("p.quiet", {}, intro), restored];

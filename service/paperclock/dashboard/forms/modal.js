@@ -4,6 +4,11 @@ import { button, element } from "../core/dom.js";
 import { failureText } from "../core/lab.js";
 import { tell } from "./notices.js";
 
+const openDialogs = () => [...document.querySelectorAll("dialog[open]")];
+
+// One dialog may lead to another, so the browser would give the focus back to a button that is gone.
+let opener = null;
+
 /** `show()` puts it on the page, unless one with the same title is open already and it is not shown `again`. */
 export function newModal(title, isWide, ...parts) {
   const dialog = element(isWide ? "dialog.wide" : "dialog", { "aria-label": title }, parts);
@@ -18,23 +23,22 @@ export function newModal(title, isWide, ...parts) {
   }
 
   function show({ again } = {}) {
-    if (
-      !again &&
-      [...document.querySelectorAll("dialog[open]")].some((other) => other.getAttribute("aria-label") === title)
-    )
-      return;
+    if (!again && openDialogs().some((other) => other.getAttribute("aria-label") === title)) return;
+    if (!openDialogs().length) opener = document.activeElement;
     document.body.append(dialog);
     dialog.showModal();
   }
 
   function close() {
+    if (!dialog.isConnected) return;
     dialog.close();
     dialog.remove();
+    if (!openDialogs().length) opener?.focus({ preventScroll: true });
   }
 
   dialog.addEventListener("click", onClick, { capture: true });
   dialog.addEventListener("keydown", (event) => event.repeat && event.key === "Enter" && event.preventDefault());
-  dialog.addEventListener("close", () => dialog.open || dialog.remove());
+  dialog.addEventListener("close", () => dialog.open || close());
   return { dialog, show, close };
 }
 

@@ -10,14 +10,15 @@ import { inTrouble, listedClocks, recentFaultOf, sortBy, sorting, statusOf, trou
 import { colourOf, plotted, setPlotted } from "../core/selection.js";
 import { isStale } from "../core/verdict.js";
 import { setView, view, watchView } from "../core/view.js";
-import { openAddClock, openClock } from "../dialogs/membership.js";
+import { openAddClock } from "../dialogs/description.js";
+import { openClock } from "../dialogs/membership.js";
 import { openUncertainty } from "../dialogs/uncertainty.js";
 import { showEvent } from "./events.js";
 
 const MANY_CLOCKS = 17;
 const FEWEST_TO_FILTER = 6;
 // Ever narrower layouts of the table. The first that leaves no column out of view is used.
-const FITS = ["roomy", "tight", "folded"];
+const FITS = ["roomy", "tight", "folded", "folded small"];
 
 /** `key` is the column's name in the address's `sort`. */
 const column = (key, label, unit, meaning, text) => ({ key, label, unit, meaning, text });

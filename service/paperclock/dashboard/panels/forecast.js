@@ -3,8 +3,9 @@
 import { button, element, setText } from "../core/dom.js";
 import { duration, scientific } from "../core/format.js";
 import { get, lab, on } from "../core/lab.js";
+import { isTooShortFor } from "../core/span.js";
 import { throttled } from "../core/throttle.js";
-import { isTooYoungFor, openUncertainty, sigmaText, spanOf } from "../dialogs/uncertainty.js";
+import { openUncertainty, sigmaText, spanOf } from "../dialogs/uncertainty.js";
 
 const REST_S = 60;
 // Theo1 and the total deviation estimate the Allan deviation. The modified ones have no estimate.
@@ -38,14 +39,14 @@ export function startForecast(changed) {
     const shown = lab.forecast?.holdover.filter(({ after_s }) => after_s === 86400 || after_s === 604800) ?? [];
     node.hidden = !shown.length;
     const known = shown
-      .filter((wander) => !isTooYoungFor(wander))
+      .filter((wander) => !isTooShortFor(wander.after_s))
       .map((wander) => `${sigmaText(wander.sigma_ns)} in ${spanOf(wander)}`);
-    const unknown = shown.filter(isTooYoungFor).map(spanOf);
+    const unknown = shown.filter(({ after_s }) => isTooShortFor(after_s)).map(spanOf);
     const caveat = unknown.length > 0 && `the record is too short to tell for ${unknown[0]}`;
     setText(figures, [known.join(", "), caveat].filter(Boolean).join("; "));
     changed();
   });
-  on("command reconnected", update.now);
+  on("change reconnected", update.now);
   on("report", () => document.hidden || (lab.forecast ? update.soon() : update.now()));
   update.now();
   return node;

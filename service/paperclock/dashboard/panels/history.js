@@ -6,7 +6,6 @@ import { textOf } from "../core/kinds.js";
 import { failureText, lab, on } from "../core/lab.js";
 import { onVisibility } from "../core/lifetime.js";
 import { pinPlotted } from "../core/selection.js";
-import { openDates } from "../dialogs/dates.js";
 import { throttled } from "../core/throttle.js";
 import { newPlot } from "../plot/plot.js";
 import { MOST_MARKS, isCurrent, lagIsInvisible, record, rowsToDraw, updateRecord } from "../plot/record.js";
@@ -72,7 +71,7 @@ export function startHistory() {
   );
   // Always there: if it came with the first zoom, it would move the buttons from under the second.
   const live = button("Live", () => zoomTo(), { class: "live", title: "Back to the live view" });
-  const dates = button("Dates…", openDates);
+  const dates = button("Dates…", async () => (await import("../dialogs/dates.js")).openDates());
   const plot = newPlot("The clocks' history. Arrow keys zoom and move; 0 goes back to the live view.", zoomTo);
   const [note, error, pointedOut] = ["p.caption", "p.error", "p.pointed"].map((kind) => element(kind));
   plot.node.tabIndex = 0;

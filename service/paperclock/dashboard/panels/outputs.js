@@ -83,7 +83,7 @@ export function startOutputs() {
   const panel = byId("outputs");
   const plot = newPlot("Each output minus the scale, with its tolerance", zoomTo);
   const [states, error] = [element("p.caption"), element("p.error")];
-  panel.firstElementChild.append(element("span.quiet.grow", {}, "output − scale, ns, with nothing taken out"));
+  panel.firstElementChild.append(element("span.quiet.grow", {}, "output − scale, ns, as measured"));
   panel.append(plot.node, error, states);
   let held = null;
 

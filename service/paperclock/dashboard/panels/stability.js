@@ -1,8 +1,8 @@
 // The sigma-tau plot. It is the server's most costly answer and changes slowly, so it is seldom asked for.
 
-import { logAxis } from "../plot/axes.js";
+import { LEARNT_KEY, learntLines, sigmaTau, tauText } from "../plot/learnt.js";
 import { button, byId, element, fill, menu, setText } from "../core/dom.js";
-import { duration, namedMoment, scientific, significant } from "../core/format.js";
+import { namedMoment, scientific } from "../core/format.js";
 import { scaleLine, startForecast } from "./forecast.js";
 import { failureText, get, lab, on, worded } from "../core/lab.js";
 import { throttled } from "../core/throttle.js";
@@ -20,7 +20,7 @@ const STATISTICS = {
   theo1: "Theo1",
   tdev: "Time (s)",
 };
-const AGAINST = { scale: "vs scale", hat: "cornered hat" };
+const AGAINST = { scale: "vs scale", hat: "cornered hat", learnt: "as learnt" };
 const OVER = { record: "all time", span: "this span" };
 const NOISES = { 2: "white PM", 1: "flicker PM", 0: "white FM", "-1": "flicker FM", "-2": "random-walk FM" };
 const ESTIMATE_NOTE =
@@ -41,6 +41,7 @@ function query() {
   };
 }
 
+const isLearnt = () => view.against === "learnt";
 const question = () => JSON.stringify([query(), view.over === "span" && [spanName(), zoomed()]]);
 
 function curveOf(name, rows) {
@@ -49,7 +50,7 @@ function curveOf(name, rows) {
   function describe(index) {
     const { deviation, lower, upper, tau_s, alpha, statistic } = own[index];
     return [
-      `${name}: ${scientific(deviation)} at ${significant(tau_s)} s${tau_s < 120 ? "" : ` (${duration(tau_s)})`}`,
+      `${name}: ${scientific(deviation)} at ${tauText(tau_s)}`,
       `${scientific(lower, 2)} to ${scientific(upper, 2)}`,
       [statistic, NOISES[alpha]].filter(Boolean).join(", "),
     ];
@@ -75,10 +76,11 @@ export function startStability() {
   ].map(([name, label, table]) => ({ name, table, ...menu(label, (value) => setView({ [name]: value })) }));
   const plot = newPlot("Each clock's deviation against averaging time, with confidence limits");
   const [error, note, caveats] = [element("p.error"), element("summary"), element("ul")];
+  const key = element("p.caption", { hidden: true });
   let held = { rows: [], question: null };
 
   async function read() {
-    if ((lab.report?.sequence ?? 0) < FEWEST_EPOCHS || !lab.clocks.length) return;
+    if ((lab.report?.sequence ?? 0) < FEWEST_EPOCHS || !lab.clocks.length || isLearnt()) return;
     await learnRecord();
     // Marked as asked before the answer, so that a refusal is not asked for again at every reading.
     const renewAtMs = Date.now() + RENEW_AFTER_MS * (1 + Math.random() / 2);
@@ -88,22 +90,26 @@ export function startStability() {
     held.rows = await get("stability", { ...query(), ...(view.over === "span" && spanQuery()) });
   }
 
+  function drawLearnt() {
+    const clocks = lab.clocks.filter(({ name }) => plotted().includes(name));
+    const lines = clocks.flatMap((clock) => learntLines(clock, colourOf(clock.name), clock.name));
+    plot.show(sigmaTau(lines, "The scale has not learnt these clocks' noise yet, or they are not tuned"));
+    setText(key, `Hadamard deviation, τ in s. ${LEARNT_KEY} its type's or datasheet's figure.`);
+  }
+
   function draw() {
-    for (const { name, table, show } of menus) show(view[name], Object.entries(table));
+    for (const { name, table, node, show } of menus) {
+      show(view[name], Object.entries(table));
+      node.hidden = isLearnt() && name !== "against";
+    }
+    [again.hidden, key.hidden, note.parentElement.hidden] = [isLearnt(), !isLearnt(), true];
+    if (isLearnt()) return drawLearnt();
     const names = plotted();
     const rows = held.rows.filter((row) => names.includes(row.clock));
     const curves = names.map((name) => curveOf(name, rows)).filter((line) => line.y.some(Boolean));
     const estimate = scaleLine(view.statistic, curves);
     const lines = estimate ? [...curves, estimate] : curves;
-    const x = logAxis(
-      lines.flatMap((line) => line.x),
-      1.3,
-    );
-    const y = logAxis(
-      lines.flatMap((line) => line.y),
-      2.5,
-    );
-    plot.show({ x, y, lines, empty: error.textContent ? "" : "Too few readings for a curve" });
+    plot.show(sigmaTau(lines, error.textContent ? "" : "Too few readings for a curve"));
     const asOf = held.report && element("li", {}, `As of ${namedMoment(held.report, view.time)}`);
     fill(caveats, asOf, estimate && element("li", {}, ESTIMATE_NOTE), caveatsOf(rows));
     note.parentElement.hidden = !rows.length;
@@ -127,16 +133,17 @@ export function startStability() {
       again,
     ),
   );
-  panel.append(plot.node, error, element("details.caption", { hidden: true }, note, caveats), startForecast(draw));
+  panel.append(plot.node, error, key, element("details.caption", { hidden: true }, note, caveats), startForecast(draw));
 
+  on("status", () => isLearnt() && drawLearnt());
   on("report command", () => {
-    if (document.hidden) return;
+    if (document.hidden || isLearnt()) return;
     if (!held.question) return update.now();
     const outgrown = lab.report.sequence >= 2 * held.report.sequence || Date.now() > held.renewAtMs;
     if (outgrown || held.question !== question()) update.soon();
   });
   watchView(["statistic", "against", "over", "steps", "clock", "span", "from", "to", "time"], () =>
-    held.question && held.question !== question() ? update.now() : draw(),
+    !isLearnt() && held.question !== question() ? update.now() : draw(),
   );
   for (const { name, table, show } of menus) show(view[name], Object.entries(table));
   update.now();

@@ -90,4 +90,5 @@ export function startWelcome() {
     fill(byId("welcome"), parts);
   }
   on("status", draw, FOR_GOOD);
+  draw();
 }

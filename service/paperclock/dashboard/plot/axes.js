@@ -62,12 +62,18 @@ export function plainAxis(values) {
   return { min, max, ticks };
 }
 
-/** A tick a decade, and at least one. `margin` is the factor of room at either end. */
-export function logAxis(values, margin) {
+/** A tick a decade, and at least one; with `isFine`, more where there are few decades. `margin` is the factor of room at either end. */
+export function logAxis(values, margin, isFine) {
   const found = extent(values.filter((value) => value > 0)) ?? { min: 1, max: 10 };
   const room = Math.max(margin, Math.sqrt((20 * found.min) / found.max));
   const [min, max] = [found.min / room, found.max * room];
-  const exponents = multiples(Math.log10(min), Math.log10(max), 1);
-  const ticks = () => exponents.map((exponent) => ({ at: 10 ** exponent, label: powerOfTen(exponent) }));
+  const exponents = multiples(Math.log10(min) - 1, Math.log10(max), 1);
+  const factors = isFine && max / min < 200 ? [1, 3] : [1];
+  const tick = (exponent) => (factor) => ({
+    at: factor * 10 ** exponent,
+    label: (factor > 1 ? `${factor}×` : "") + powerOfTen(exponent),
+  });
+  const ticks = () =>
+    exponents.flatMap((exponent) => factors.map(tick(exponent))).filter(({ at }) => min <= at && at <= max);
   return { min, max, log: true, ticks };
 }

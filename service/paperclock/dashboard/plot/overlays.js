@@ -61,17 +61,20 @@ function trace(context, corners) {
   for (const [x, y] of corners) context.lineTo(x, y);
 }
 
-export function drawRules(u, { levels = [] }) {
+export function drawRules(u, { levels = [], limits = [] }) {
   onCanvas(u, (context, x, y, pixel) => {
-    context.strokeStyle = styleOf("--quiet");
-    context.globalAlpha = 0.6;
+    const { left, width } = u.bbox;
+    Object.assign(context, { font: font(pixel), textAlign: "left", textBaseline: "top" });
     context.setLineDash([3 * pixel, 4 * pixel]);
-    for (const level of levels) {
-      trace(context, [
-        [u.bbox.left, y(level)],
-        [u.bbox.left + u.bbox.width, y(level)],
-      ]);
+    for (const { at, label } of [...levels.map((at) => ({ at })), ...limits]) {
+      context.strokeStyle = context.fillStyle = styleOf(label ? "--warn" : "--quiet");
+      context.globalAlpha = label ? 1 : 0.6;
+      trace(
+        context,
+        [left, left + width].map((end) => [end, y(at)]),
+      );
       context.stroke();
+      if (label) context.fillText(label, left + 4 * pixel, y(at) + (at > 0 ? 3 : -fontPx() - 1) * pixel);
     }
   });
 }
@@ -99,7 +102,7 @@ export function drawMarks(u, model) {
   });
 }
 
-/** A bar through each point, and while there are few lines, a band around each. */
+/** A bar through each point, and while there are few lines, a band around each. A line that `isBand` has only that. */
 export function drawLimits(u, model) {
   onCanvas(u, (context, x, y) => {
     const within = (value) => y(Math.min(Math.max(value, model.y.min), model.y.max));
@@ -107,13 +110,13 @@ export function drawLimits(u, model) {
       const known = [...line.x.keys()].filter((index) => line.y[index] != null && line.upper[index] != null);
       const corner = (limits) => (index) => [x(line.x[index]), within(limits[index] ?? model.y.min)];
       context.strokeStyle = context.fillStyle = styleOf(line.colour);
-      if (line.joined !== false && model.lines.length <= MOST_BANDS) {
-        context.globalAlpha = 0.1;
+      if (line.isBand || model.lines.length <= MOST_BANDS) {
+        context.globalAlpha = line.isBand ? 0.2 : 0.1;
         trace(context, [...known.map(corner(line.upper)), ...known.map(corner(line.lower)).reverse()]);
         context.fill();
       }
       context.globalAlpha = 0.55;
-      for (const index of known) {
+      for (const index of line.isBand ? [] : known) {
         trace(context, [corner(line.lower)(index), corner(line.upper)(index)]);
         context.stroke();
       }
@@ -174,7 +177,9 @@ export function drawLabels(u, model) {
     for (const { line, y: middle, end } of labels) {
       if (line.symbol != null) stamp(context, line, edge + 7 * pixel, middle, pixel);
       context.strokeStyle = context.fillStyle = styleOf(line.colour);
-      if (line.symbol == null && line.labelAt == null) {
+      if (line.symbol == null && line.joined === false && line.labelAt == null) {
+        context.fillRect(edge + 5 * pixel, middle - 1.5 * pixel, 3 * pixel, 3 * pixel);
+      } else if (line.symbol == null && line.labelAt == null) {
         // Among symbols, a slanting line would cross the other labels.
         trace(context, [
           [edge + pixel, line.dashed ? middle : end],

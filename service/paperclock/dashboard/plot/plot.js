@@ -1,9 +1,11 @@
 // One uPlot for every panel, drawn from a description:
 //
 //   x, y     axes, as axes.js makes them
-//   lines    {name, colour, x, y, lower, upper, dots, symbol, joined, dashed, labelAt, describe(index)}; null in y is a gap
+//   lines    {name, colour, x, y, lower, upper, isBand, dots, symbol, joined, dashed, width, labelAt, describe(index)}
+//            null in y is a gap
 //   marks    {at, shape, colour, text, height, isChosen}: events along x; above a `height`, or at the top of a rule
 //   levels   values of y to rule with a dashed line
+//   limits   {at, label}: values of y that must not be passed
 //   empty    what to say if there is nothing to draw
 
 import { element, fill, setText } from "../core/dom.js";
@@ -17,8 +19,8 @@ const LEAST_DRAG_PX = 6;
 // uPlot's way to make a null reach over the epochs that only other lines have.
 const WIDEN_GAPS = 2;
 
-/** `zoom(from, to)` is called after a drag, and `zoom()` after a double click. */
-export function newPlot(label, zoom) {
+/** `zoom(from, to)` is called after a drag, and `zoom()` after a double click. The plot lasts until `signal` aborts. */
+export function newPlot(label, zoom, signal = lifetime()) {
   const [tip, notice] = [element("div.tip", { hidden: true }), element("p.notice")];
   const node = element("div.plot", { role: "img", "aria-label": label }, tip, notice);
   let chart = null;
@@ -50,9 +52,9 @@ export function newPlot(label, zoom) {
       range: () => [model[name].min, model[name].max],
     });
     const labelsPx = () => Math.max(0, ...model.lines.map((line) => textWidth(line.name)));
-    const series = model.lines.map(({ colour, dots, dashed, joined = true }) => ({
+    const series = model.lines.map(({ colour, dots, dashed, width = dashed ? 2 : 1.25, joined = true }) => ({
       stroke: styleOf(colour),
-      width: dashed ? 2 : 1.25,
+      width,
       dash: dashed && [6, 4].map((px) => px * devicePixelRatio),
       pxAlign: 0,
       ...(!joined && { paths: () => null }),
@@ -91,7 +93,7 @@ export function newPlot(label, zoom) {
     if (!model) return;
     model.lines = model.lines.filter((line) => line.x.length);
     setText(notice, model.lines.length ? "" : (model.empty ?? ""));
-    const looks = model.lines.map(({ colour, dots, joined }) => [colour, dots, joined]);
+    const looks = model.lines.map(({ colour, dots, joined, dashed, width }) => [colour, dots, joined, dashed, width]);
     const shapeBefore = shape;
     shape = JSON.stringify([looks, styleOf("--ink"), font()]);
     if (shape !== shapeBefore) {
@@ -115,7 +117,7 @@ export function newPlot(label, zoom) {
   const theming = new MutationObserver(() => show());
   resizing.observe(node);
   theming.observe(document.documentElement, { attributeFilter: ["data-theme"] });
-  lifetime().addEventListener("abort", () => {
+  signal.addEventListener("abort", () => {
     for (const observer of [resizing, theming]) observer.disconnect();
     chart?.destroy();
   });
