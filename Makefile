@@ -1,6 +1,6 @@
 PYTHON ?= python3
 BIN := .venv/bin
-BENCHMARKS := filter service files growth cost repairs fit stability dashboard start
+BENCHMARKS := filter service files growth cost source repairs fit stability dashboard start
 STUDIES := quality steering fit_checks
 # The matrices are small, and the tests and servers run side by side.
 export OPENBLAS_NUM_THREADS ?= 1

@@ -1,15 +1,21 @@
 """The tie in memory, against known truth."""
 
+from dataclasses import replace
+
 import numpy as np
 import pytest
 
+from paperclock.ensemble.commands.control import apply
+from paperclock.ensemble.kernel.shifts import move_clock
 from paperclock.ensemble.state import decode, encode
 from paperclock.ensemble.tie import evidence, noise
 from paperclock.ensemble.tie.kernel.filter import RERUN, run, smooth
 from paperclock.ensemble.tie.kernel.records import ASK, FINAL, FLICKER_DAYS, OUTCOME
-from paperclock.ensemble.tie.memory import Channel
+from paperclock.ensemble.tie.memory import Channel, encode_tie
+from paperclock.model.commands import SettingsChange
 from paperclock.model.epochs import DAY_US
 from paperclock.model.errors import ConflictError, InputError
+from paperclock.model.events import Event
 from tests.steering.lab import START, Lab, kinds, rms
 
 
@@ -253,3 +259,27 @@ def test_bad_questions_and_values_are_refused_and_change_nothing():
             refused()
     assert encode(scale._state) == stored
     assert scale.source_minus([])["offset_ns"].shape == (0,)
+
+
+def test_a_scale_from_before_the_tie_reads_its_record_and_waits_for_the_next_comparison():
+    lab = Lab("H1 H2 H3", 130, epochs_a_day=2)
+    lab.clocks["H1"] += 5 * lab.days
+    old, new = (lab.feed(lab.scale(), to_day=60) for _ in range(2))
+    # Its calibration moved the free scale, and left the sum of the steers alone.
+    moved = Event("calibration", old._state.sequence, old._state.epoch_us, "H1", size_ns_per_day=-4.0, just_after=True)
+    kalman = old._state.working_copy()
+    for index in range(3):
+        move_clock(kalman.scale, kalman.clocks, index, 0.0, 4.0, 0.0)
+    old._state = old._state.after(kalman, old._state.setup)
+    old._events.append(moved)
+    for scale in (old, new):
+        lab.feed(scale, 60, 100)
+        for day in range(0, 91, 5):
+            scale.compare(**lab.utc(day))
+    state = apply(replace(old._state, tie=None), SettingsChange(auto_steer=True))[0]
+    old._state = decode(encode(state).removesuffix(encode_tie(None)))
+    mjd = START + np.array([30, 62.5, 100])
+    assert old.source_minus(mjd, "H2")["offset_ns"] == pytest.approx(new.source_minus(mjd, "H2")["offset_ns"], abs=0.01)
+    assert lab.feed(old, 100, 110).report()["steer_rate_ns_per_day"] == 0
+    old.compare(**lab.utc(100))
+    assert lab.feed(old, 110).report()["steer_rate_ns_per_day"] != 0

@@ -10,9 +10,12 @@ from paperclock.ensemble import columns
 from paperclock.ensemble.kernel.layout import FIRST_CLOCK
 from paperclock.ensemble.levels import best_variances
 from paperclock.ensemble.state import ScaleState
+from paperclock.ensemble.tie.past import Past, Remembered
+from paperclock.ensemble.tie.settling import settled
+from paperclock.ensemble.tie.status import SourceOffset, offset_at
 from paperclock.model.answers import Json, Shape
 from paperclock.model.commands import NS_PER_DAY
-from paperclock.model.epochs import DAY_S
+from paperclock.model.epochs import DAY_S, SECOND_US
 
 _HOLDOVERS_S = (3600, DAY_S, 7 * DAY_S, 30 * DAY_S)
 _LONGEST_TAU_DAYS = 365
@@ -34,27 +37,37 @@ class Wander(Shape):
     """The member that would carry the scale best for that long."""
 
 
+class Ahead(SourceOffset):
+    after_s: float
+
+
 class Forecast(Shape):
-    """Estimates from the members' noise levels. Both lists are empty while no member carries the scale."""
+    """Estimates from the members' noise levels. The first two lists are empty while no member carries the scale."""
 
     stability: list[EstimatedDeviation]
     """The free scale against ideal time, without drift or the readings' jitter. A best case at long taus."""
     holdover: list[Wander]
     """How far the scale would wander if one clock carried it alone from now on."""
+    source_minus_scale: list[Ahead]
+    """At the same times after the latest epoch, with no more values or steers. Empty until the scale is tied."""
 
 
-def forecast(state: ScaleState) -> Json:
+def forecast(state: ScaleState, past: Past | None = None) -> Json:
+    state = settled(state, past := past or Remembered())
+    ahead = ((each, offset_at(state, past, (state.epoch_us or 0) + each * SECOND_US)) for each in _HOLDOVERS_S)
+    tied = [found | {"after_s": after_s} for after_s, found in ahead if found]
     records = state.records
     in_use = (records["monitored"] == 0) & (records["knows_rate"] > 0) & (records["status"] != columns.MISSING)
     members = np.flatnonzero(in_use & (records["entered"] > 0))
     if not records["weight"][members].any():
-        return Forecast.of({"stability": [], "holdover": []})
+        return Forecast.of({"stability": [], "holdover": []}, source_minus_scale=tied)
     variances = best_variances(records[members])[:, 1:]
     return Forecast.of(
         {
             "stability": _stability(state, variances, records["weight"][members]),
             "holdover": [_wander(state, members, variances, after_s) for after_s in _HOLDOVERS_S],
-        }
+        },
+        source_minus_scale=tied,
     )
 
 

@@ -19,6 +19,7 @@ from paperclock.api.middleware.loopback import is_exposed, refuse_exposure_witho
 from paperclock.api.middleware.stopping import AnswerWhenStopped
 from paperclock.config import Config
 from paperclock.ensemble.engine import warm_up
+from paperclock.ensemble.tie import following
 from paperclock.logs import log, logging_to, record
 from paperclock.model.epochs import leap_table
 from paperclock.model.errors import InputError, UnavailableError
@@ -113,6 +114,7 @@ def serve(config: Config, say: Callable[[str], None], prepare: Callable[[Service
         with closing(service.database):
             refuse_exposure_without_keys(service, listener)
             warm_up(say)
+            following.warm_up(say)
             server = Server(service, listener)
             if prepare:
                 prepare(service)

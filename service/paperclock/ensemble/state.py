@@ -195,7 +195,7 @@ def decode(stored: bytes) -> ScaleState:
     covariance, lower = np.empty((size, size)), _lower_triangle(size)
     triangle = np.frombuffer(buffer, "<f8", size * (size + 1) // 2, scale.nbytes + records.nbytes)
     covariance[lower] = covariance.T[lower] = triangle
-    tie = decode_tie(arrays[scale.nbytes + records.nbytes + triangle.nbytes :])
+    tie = decode_tie(arrays[scale.nbytes + records.nbytes + triangle.nbytes :], setup.settings.auto_steer)
     if layout != _LAYOUT:
         scale, records = upgraded(scale, SCALE), upgraded(records, CLOCK)
     if version == 1:

@@ -4,13 +4,14 @@ from typing import Annotated
 
 from fastapi import Path, Query, Request, Response
 
-from paperclock.analysis.forecast import Forecast, forecast
+from paperclock.analysis.forecast import Forecast
 from paperclock.api import examples
 from paperclock.api.parameters import After, IdempotencyKey, Limit, ScaleName, time_us
 from paperclock.api.routing import actor_of, answer, answer_part, command, location, new_router, service_of, write
 from paperclock.ensemble.outlook import Time
 from paperclock.ensemble.results import Report
 from paperclock.operations import scales
+from paperclock.operations.read.source import get_forecast_of
 from paperclock.operations.scales import Scale, ScaleSummary
 
 router = new_router("scales", "/v1/scales")
@@ -63,7 +64,7 @@ def get_time(
 @router.get("/{scale}/forecast", response_model=Forecast)
 def get_forecast(request: Request, scale: ScaleName) -> Response:
     """The scale's own stability, and its wander in holdover, as its members' noise levels predict them."""
-    return answer(forecast(scales.latest(service_of(request), scale)[1]))
+    return answer(get_forecast_of(service_of(request), scale))
 
 
 @router.get("/{scale}/epochs/latest", response_model=Report)

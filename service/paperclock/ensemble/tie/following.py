@@ -1,5 +1,6 @@
 """Take new epochs into the tie, and make the automatic steers."""
 
+from collections.abc import Callable
 from dataclasses import replace
 from math import inf
 from typing import Any
@@ -10,13 +11,14 @@ from paperclock.arrays import Floats, Ints
 from paperclock.ensemble import columns
 from paperclock.ensemble.results import Results
 from paperclock.ensemble.state import ScaleState
-from paperclock.ensemble.tie import evidence
-from paperclock.ensemble.tie.kernel.filter import LIVE, run
+from paperclock.ensemble.tie import evidence, noise
+from paperclock.ensemble.tie.kernel.filter import LIVE, run, smooth
 from paperclock.ensemble.tie.kernel.records import AHEAD, AWAY, FINAL, OUTCOME, RAPID, READING, RESTARTED, ROW, WILD
 from paperclock.ensemble.tie.kernel.steers import steer_along
 from paperclock.ensemble.tie.memory import Tie
 from paperclock.ensemble.tie.noise import NO_TAPE
 from paperclock.ensemble.tie.settling import flagged
+from paperclock.first_start import compiling
 from paperclock.model.definitions import Settings
 from paperclock.model.epochs import AFTER_ALL_US, DAY_US
 from paperclock.model.events import Event
@@ -147,3 +149,13 @@ def _told(tie: Tie, before: Tie, results: Results, readings: Any, outcomes: Any)
                 position = int(np.searchsorted(results.epoch_us, row["epoch_us"]))
                 tell(number, position, bool(verdict == AWAY), int(outcome["since_us"]), float(outcome["ns"]))
     return (tie.noting(channels=tuple(channels)) if events else tie), events
+
+
+def warm_up(say: Callable[[str], None] | None = None) -> None:
+    """Load the tie's compiled part, compiling it if need be, so that no writer waits for that."""
+    with compiling(smooth, "tie to outside time", "about 20 seconds", say):
+        blank = noise.with_levels(noise.new_filter((), None, ()), [1.0] * noise.FIRST_CHANNEL)
+        question, answer = evidence.new_rows(AHEAD, [0]), np.zeros(1, OUTCOME)
+        run(blank, question, answer, LIVE, NO_TAPE)
+        steer_along(Tie().ledger, question, answer, 0, 1.0, 1.0, np.zeros((1, 3)))
+        smooth(blank, question, answer, np.zeros((1, 2, len(blank.x))))

@@ -130,7 +130,7 @@ def with_receivers(tie: Tie | None, clocks: Sequence[Clock], latest_us: int | No
         source = as_known(clock.source or "", [each.source for each in channels])
         new = Channel(source=source, clock=name, since_us=latest_us + 1, calibration_ns=clock.delay_sigma_ns)
         channels = _one_more(channels, new)
-    return tie if channels == tie.notes.channels else tie.noting(channels=channels, stale=True)
+    return tie if channels == tie.notes.channels else tie.noting(channels=channels, stale=True, paused=False)
 
 
 def _one_more(channels: Sequence[Channel], new: Channel) -> tuple[Channel, ...]:
@@ -151,10 +151,10 @@ def encode_tie(tie: Tie | None) -> bytes:
     return b"".join((sizes, tie.notes.encoded, *(each.tobytes() for each in (tie.window, tie.ledger, *arrays))))
 
 
-def decode_tie(stored: bytes) -> Tie | None:
+def decode_tie(stored: bytes, auto_steer: bool) -> Tie | None:
     """A state from before the tie has no bytes for it."""
     if not stored:
-        return Tie(Notes(inherited=True))
+        return Tie(Notes(inherited=True, paused=auto_steer))
     notes_length, rows, channels, size = _SIZES.unpack_from(stored)
     if not notes_length:
         return None

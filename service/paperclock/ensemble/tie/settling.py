@@ -106,9 +106,8 @@ def _inherit(tie: Tie, past: Past) -> Tie:
         past, past.calibrations(BEFORE_ALL_US, AFTER_ALL_US)[-evidence.MOST_CALIBRATIONS :]
     )
     rows = evidence.in_order(rows[~np.isnan(rows["value"])])
-    paused = bool(newest_us) and notes.unread_us is None
     unread_us = min(newest_us.values()) - WINDOW_US if newest_us else None
-    return Tie(notes.changed(inherited=False, stale=True, paused=paused, unread_us=unread_us), rows)
+    return Tie(notes.changed(inherited=False, stale=True, unread_us=unread_us), rows)
 
 
 def _with_comparisons(tie: Tie, past: Past, now_us: int) -> Tie:

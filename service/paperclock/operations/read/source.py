@@ -7,6 +7,7 @@ from typing import Literal, NamedTuple
 import numpy as np
 from sqlalchemy import Connection
 
+from paperclock.analysis.forecast import forecast
 from paperclock.arrays import Ints
 from paperclock.ensemble.state import ScaleState
 from paperclock.ensemble.tie import offsets, views
@@ -89,6 +90,11 @@ def settled_state(service: Service, connection: Connection, head: Head) -> Scale
 def get_source(service: Service, scale: str, source: str | None) -> Json:
     with service.snapshot(scale) as (connection, head):
         return source_status(settled_state(service, connection, head), service.now_us(), source)
+
+
+def get_forecast_of(service: Service, scale: str) -> Json:
+    with service.snapshot(scale) as (connection, head):
+        return forecast(service.state_of(connection, head), StoredPast(connection, head))
 
 
 def source_minus(
