@@ -54,7 +54,10 @@ def fitted_levels(
     lowest = _LOWEST if sum(not clock.monitored for clock in state.clocks) > 1 else -inf
     groups = [(WHITE_FM,), (WALK_FM,), (FLICKER_FM,), (WALK_DRIFT, FIRST_DRIFT)]
     of_scale = len(groups)
-    groups += [(ROOM_CYCLE,), (SKY_CYCLE,), (SKY_HOURS,)] * bool(blank.channels["sky"].any())
+    if blank.channels["sky"].any():
+        # Values that come once a day can't tell a daily cycle from the scale's own wander.
+        sees_cycle = len(at_us := np.unique(rows["epoch_us"])) > 1 and np.median(np.diff(at_us[-16:])) < DAY_US / 3
+        groups += [(SKY_HOURS,), *[(ROOM_CYCLE,), (SKY_CYCLE,)] * bool(sees_cycle)]
     for number in np.flatnonzero(blank.channels["bias"]).tolist():
         first = FIRST_CHANNEL + A_CHANNEL * number
         groups += [(first + place,) for place in range(A_CHANNEL if channels[number].clock else 1)]

@@ -23,6 +23,8 @@ from paperclock.model.definitions import Settings
 from paperclock.model.epochs import AFTER_ALL_US, DAY_US
 from paperclock.model.events import Event
 
+EASING_SHARE = 1 / 3
+"""Of the default time constant. The loop is then just short of critical damping."""
 _EARLY = 0.01
 """A steer may come this share of its interval early, since epochs are seldom exactly on time."""
 _PATIENCE = 1.25
@@ -74,9 +76,17 @@ def follow(before: ScaleState, after: ScaleState, results: Results) -> tuple[Sca
     answers, outcomes = outcomes[~is_reading], outcomes[is_reading]
     if steers or ledger["epoch_us"][0]:
         time_constant_days = settings.steering_time_constant_days or tie.notes.time_constant_days
+        easing_days = 0.0 if settings.steering_time_constant_days else EASING_SHARE * time_constant_days
         wait_us = _wait_us(tie, days) if steers else AFTER_ALL_US
         steer_along(
-            ledger, questions, answers, wait_us, time_constant_days, settings.steer_limit_ns_per_day or inf, sums
+            ledger,
+            questions,
+            answers,
+            wait_us,
+            time_constant_days,
+            easing_days,
+            settings.steer_limit_ns_per_day or inf,
+            sums,
         )
         _add_steers(table, sums)
     readings["flags"] = flagged(readings["flags"], outcomes)
@@ -157,5 +167,5 @@ def warm_up(say: Callable[[str], None] | None = None) -> None:
         blank = noise.with_levels(noise.new_filter((), None, ()), [1.0] * noise.FIRST_CHANNEL)
         question, answer = evidence.new_rows(AHEAD, [0]), np.zeros(1, OUTCOME)
         run(blank, question, answer, LIVE, NO_TAPE)
-        steer_along(Tie().ledger, question, answer, 0, 1.0, 1.0, np.zeros((1, 3)))
+        steer_along(Tie().ledger, question, answer, 0, 1.0, 1.0, 1.0, np.zeros((1, 3)))
         smooth(blank, question, answer, np.zeros((1, 2, len(blank.x))))

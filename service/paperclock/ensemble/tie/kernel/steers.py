@@ -30,11 +30,19 @@ def wanted_steer(
 
 @compiled(allocates=False)
 def steer_along(
-    ledger: Any, questions: Any, answers: Any, wait_us: int, time_constant_days: float, limit: float, sums: Floats
+    ledger: Any,
+    questions: Any,
+    answers: Any,
+    wait_us: int,
+    time_constant_days: float,
+    easing_days: float,
+    limit: float,
+    sums: Floats,
 ) -> None:
     """Steer just after each epoch at which it is due, and add what the automatic steers had come to by then to `sums`.
 
-    `sums` has a row an epoch: the time, rate and drift of the other steers.
+    `sums` has a row an epoch: the time, rate and drift of the other steers. A change of rate is spread over about
+    `easing_days`, since a sudden one costs the most stability.
     """
     total = ledger[0]
     for index in range(len(questions)):
@@ -46,5 +54,6 @@ def steer_along(
         if answer.verdict == FOLLOWED and since_us >= wait_us:
             rate_ns_per_day = answer.rate - sums[index, 1] - sums[index, 2] * days / 2
             steer = wanted_steer(answer.ns - sums[index, 0], rate_ns_per_day, days, time_constant_days, limit)
+            steer *= -expm1(-days / easing_days) if easing_days else 1.0
             total.epoch_us, total.time_ns = epoch_us, time_ns
             total.rate_ns_per_day += min(max(steer, -limit), limit)
