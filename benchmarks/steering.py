@@ -80,7 +80,9 @@ def masers():
 
 def observatories():
     records = read_record(LONG / "observatories.csv")[2][::SPACING_DAYS].T
-    score("Four observatories' masers against GPS, with their resets", records, {"advice": by_advice()})
+    score(
+        "Four observatories' masers against GPS, with their resets", records, {"advice": by_advice(clock_type="maser")}
+    )
 
 
 def far():
@@ -101,7 +103,12 @@ def daily(days=300, settling=40):
     noise = np.random.default_rng(1).normal(size=(3, days))
     free_ns = np.cumsum(0.03 * noise[0] + np.cumsum(0.03 * noise[1]))
     for name, settings in {"advice": {}, "advice, 10 days": {"steering_time_constant_days": 10}}.items():
-        scale_ns, rule, points, moves = free_ns.copy(), by_advice(**settings), [], []
+        scale_ns, rule, points, moves = (
+            free_ns.copy(),
+            by_advice(spacing_days=1, clock_type="maser", **settings),
+            [],
+            [],
+        )
         for day in range(days):
             points.append(Point(day * DAY_US, noise[2, day] - scale_ns[day], 1.0))
             if day >= 2:

@@ -49,7 +49,7 @@ def advice_on(points, now_us, **settings):
     return scale, advice_of(scale)
 
 
-def by_advice(steps=False, **settings):
+def by_advice(steps=False, spacing_days=SPACING_DAYS, **settings):
     """The advice, with the default uncertainty of 1 ns for each comparison. The rule begins again with each record."""
     scale, told = None, 0
 
@@ -57,7 +57,7 @@ def by_advice(steps=False, **settings):
         nonlocal scale, told
         if scale is None or now_us <= rule.latest_us:
             scale, told, rule.latest_us = lone_scale(**settings), 0, -DAY_US
-        reach(scale, FIRST_MJD + np.arange(now_us, rule.latest_us, -SPACING_DAYS * DAY_US)[::-1] / DAY_US)
+        reach(scale, FIRST_MJD + np.arange(now_us, rule.latest_us, -spacing_days * DAY_US)[::-1] / DAY_US)
         for point in points[told:]:
             scale.compare(mjd=FIRST_MJD + point.epoch_us / DAY_US, offset_ns=float(point.offset_ns))
         advice, told, rule.latest_us = advice_of(scale), len(points), now_us

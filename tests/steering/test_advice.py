@@ -34,7 +34,6 @@ def rms(values):
     return np.sqrt(np.mean(np.square(values)))
 
 
-@pytest.mark.xfail(reason="it gives 2.27 ns")
 @pytest.mark.parametrize("wild_ns", [0, 1e6])
 def test_daily_advice_keeps_the_scale_within_three_ns(wild_ns):
     steered_ns, free_ns = steered_by_advice(240, 1, 0, seed=3, wild_ns=wild_ns)

@@ -65,9 +65,8 @@ def test_the_service_a_notebook_and_a_replay_agree(served):
     for clock in (None, "Cs2"):
         np.testing.assert_equal(client.source_minus(scale, mjd, clock), local.source_minus(mjd, clock))
     assert client.time(scale, START + 31)["source_minus_scale"] == local.time(START + 31)["source_minus_scale"]
-    assert client.forecast(scale)["source_minus_scale"][1] == local.time(START + 31)["source_minus_scale"] | {
-        "after_s": 86_400
-    }
+    ahead = client.forecast(scale)["source_minus_scale"][1]
+    assert ahead == local.time(START + 31)["source_minus_scale"] | {"after_s": 86_400}
 
     client.rename_clock(scale, "GPS1", "roof")
     client.rename_clock(scale, "H1", "maser")

@@ -160,6 +160,7 @@ def test_a_lone_maser_is_followed_through_a_reset_a_change_of_rate_and_a_gap():
     assert np.abs(error_ns[sure]).max() < 8
     assert 0.4 < rms((error_ns / found["sigma_ns"])[sure]) < 1.6
     assert kinds(scale, "source") == []
+    assert len(kinds(scale, "ambiguous")) >= 2
 
 
 def test_a_clock_is_interpolated_across_its_gap_and_its_adjustment():

@@ -13,7 +13,7 @@ from paperclock.ensemble.results import Results
 from paperclock.ensemble.state import ScaleState
 from paperclock.ensemble.tie import evidence, noise
 from paperclock.ensemble.tie.kernel.filter import LIVE, run, smooth
-from paperclock.ensemble.tie.kernel.records import AHEAD, AWAY, FINAL, OUTCOME, RAPID, READING, RESTARTED, ROW, WILD
+from paperclock.ensemble.tie.kernel.records import AHEAD, AWAY, FINAL, LOOSEN, OUTCOME, RAPID, RESTARTED, ROW, WILD
 from paperclock.ensemble.tie.kernel.steers import steer_along
 from paperclock.ensemble.tie.memory import Tie
 from paperclock.ensemble.tie.noise import NO_TAPE
@@ -61,6 +61,7 @@ def follow(before: ScaleState, after: ScaleState, results: Results) -> tuple[Sca
         return after, results
     epoch_us, table, settings = results.epoch_us, results.rows, after.settings
     readings = _readings(tie, after, results)
+    readings = evidence.in_order(readings, _doubts(before, results)) if results.events else readings
     sums = table[:, columns.STEER : columns.STEER + 3].copy()
     if tie.filter is None:
         return replace(after, tie=replace(tie, window=evidence.joined(tie.window, readings))), results
@@ -71,9 +72,9 @@ def follow(before: ScaleState, after: ScaleState, results: Results) -> tuple[Sca
     gaps_days = np.diff(epoch_us, prepend=before.epoch_us or 0) / DAY_US
     questions = evidence.new_rows(AHEAD, epoch_us, span_days=np.maximum(gaps_days, days))
     rows = evidence.in_order(readings, questions) if len(readings) else questions
-    outcomes, is_reading = np.zeros(len(rows), OUTCOME), rows["kind"] == READING
+    outcomes, is_value = np.zeros(len(rows), OUTCOME), rows["kind"] != AHEAD
     run(live, rows, outcomes, LIVE, NO_TAPE)
-    answers, outcomes = outcomes[~is_reading], outcomes[is_reading]
+    answers, outcomes = outcomes[~is_value], outcomes[is_value]
     if steers or ledger["epoch_us"][0]:
         time_constant_days = settings.steering_time_constant_days or tie.notes.time_constant_days
         easing_days = 0.0 if settings.steering_time_constant_days else EASING_SHARE * time_constant_days
@@ -93,6 +94,7 @@ def follow(before: ScaleState, after: ScaleState, results: Results) -> tuple[Sca
     tie, events = _told(
         Tie(tie.notes, evidence.joined(tie.window, readings), live, ledger), tie, results, readings, outcomes
     )
+    events += _jumps(before, tie, results, readings, outcomes)
     if events:
         results = replace(results, events=tuple(sorted((*results.events, *events), key=lambda event: event.sequence)))
     return replace(after, tie=tie), results
@@ -110,6 +112,33 @@ def _readings(tie: Tie, state: ScaleState, results: Results) -> Any:
     free_ns = results.column("offset_ns")[:, clocks] + results.rows[:, columns.STEER, None]
     is_read = (results.column("status")[:, clocks] != columns.MISSING) & ~np.isnan(free_ns)
     return evidence.reading_rows(results.epoch_us, results.rows[:, columns.HOLDOVER] == 0, free_ns, is_read, numbers)
+
+
+def _weights_before(before: ScaleState, results: Results, position: int) -> Floats:
+    return np.nan_to_num(results.column("weight")[position - 1] if position else before.records["weight"])
+
+
+def _doubts(before: ScaleState, results: Results) -> Any:
+    """A member whose change of rate is found late has dragged the scale, which is put back only roughly."""
+    steps = [each for each in results.events if each.kind == "frequency_step" and each.size_ns_per_day]
+    positions = [each.sequence - results.first_sequence for each in steps]
+    sizes = [
+        (each.size_ns_per_day or 0) * _weights_before(before, results, position)[before.index_of(each.clock or "")]
+        for each, position in zip(steps, positions, strict=True)
+    ]
+    rows = evidence.new_rows(LOOSEN, results.epoch_us[positions], variance=np.square(sizes))
+    return rows[rows["variance"] > 0]
+
+
+def _jumps(before: ScaleState, tie: Tie, results: Results, readings: Any, outcomes: Any) -> list[Event]:
+    """The lasting jumps that were taken as a lone member's, though the kernel had not found them."""
+    events = []
+    for place in np.flatnonzero((outcomes["verdict"] == RESTARTED) & (outcomes["since_us"] != 0)).tolist():
+        position = int(np.searchsorted(results.epoch_us, readings["epoch_us"][place]))
+        member = results.names[int(_weights_before(before, results, position).argmax())]
+        receiver, since_us = tie.notes.channels[readings["channel"][place]].clock, int(outcomes["since_us"][place])
+        events.append(Event("ambiguous", results.first_sequence + position, since_us, member, receiver))
+    return events
 
 
 def _wait_us(tie: Tie, days: float) -> int:

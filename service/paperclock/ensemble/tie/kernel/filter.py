@@ -30,6 +30,7 @@ from paperclock.ensemble.tie.kernel.records import (
     FOLLOWED,
     FORCED,
     LEFT_OUT,
+    LOOSEN,
     RATE,
     READING,
     RESTARTED,
@@ -71,12 +72,20 @@ def run(tie: Filter, rows: Any, outcomes: Any, mode: int, tape: Floats) -> float
     while (index := index + 1) < len(rows):
         row, outcome = rows[index], outcomes[index]
         outcome.ns, outcome.variance, outcome.rate, outcome.verdict = np.nan, np.nan, np.nan, LEFT_OUT
-        if not head.started if row.kind >= ASK else row.kind < CALIBRATION and not tie.channels[row.channel].bias:
+        if not head.started if row.kind >= LOOSEN else row.kind < CALIBRATION and not tie.channels[row.channel].bias:
             continue
         days = (row.epoch_us - head.epoch_us) / DAY_US if head.started else 0.0
         transition(tie, days, kept, reach)
         _copy(tie.x, x)
         move(x, kept, reach)
+        if row.kind == LOOSEN:
+            predict_covariance(tie, covariance, days, kept, reach)
+            covariance[RATE, RATE] += row.variance
+            _copy(x, tie.x)
+            for state in range(size):
+                _copy(covariance[state], tie.covariance[state])
+            head.epoch_us, first_miss = row.epoch_us, -1
+            continue
         if row.kind >= ASK:
             _answer(tie, row, outcome, x, kept, reach, sees)
             if row.kind == AHEAD:
@@ -116,6 +125,8 @@ def run(tie: Filter, rows: Any, outcomes: Any, mode: int, tape: Floats) -> float
                 if afresh == _TIME_AND_RATE:
                     x[RATE] += slope
                     covariance[RATE, RATE] += _AFRESH * slope_variance + slope * slope
+                if _TIME <= afresh <= _TIME_AND_RATE and head.run >= ESTABLISHED:
+                    outcome.since_us = tie.channels[row.channel].first_miss_us
                 outcome.verdict, miss = RESTARTED, 0.0
             variance = _cross(covariance, sees, cross) + noise
             if head.run >= CONFIRMING:

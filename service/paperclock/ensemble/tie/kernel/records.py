@@ -16,8 +16,9 @@ ROOM, FIRST_SKY = CORE, CORE + 2
 SKY_STATES = 4
 """The daily cycle's cosine and sine, an error of hours, and one of weeks."""
 
-READING, FINAL, RAPID, CALIBRATION, FORCED, ASK, AHEAD = range(7)
-"""Kinds of row: a receiver's reading; a comparison; a calibration, plain or forced; and two questions.
+READING, FINAL, RAPID, CALIBRATION, FORCED, LOOSEN, ASK, AHEAD = range(8)
+"""Kinds of row: a receiver's reading; a comparison; a calibration, plain or forced; a doubt about the
+rate; and two questions.
 `ASK` wants the offset and its variance. `AHEAD` wants the offset, and the mean rate over the span to come."""
 
 ROW = np.dtype([
@@ -73,7 +74,7 @@ OUTCOME = np.dtype([
     ("variance", "<f8"),
     ("rate", "<f8"),  # Of a question, the mean rate over its span. Of a value, the weight that it was given.
     ("verdict", "<i8"),
-    ("since_us", "<i8"),  # Of a value that was not followed: the first such in its channel.
+    ("since_us", "<i8"),  # When a channel's misses began, if they last or break an established track.
 ])  # fmt: skip
 FOLLOWED, RESTARTED, WILD, AWAY, LEFT_OUT = range(5)
 
