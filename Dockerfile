@@ -17,7 +17,7 @@ ENV PAPERCLOCK_HOST=0.0.0.0 \
 USER 10001
 WORKDIR /data
 # The cache is for this processor. On another the filter is compiled again, so its folder stays writable.
-RUN python -c "from paperclock.analysis.fit.likelihood import warm_up; warm_up()"
+RUN python -c "from paperclock.analysis.fit.likelihood import warm_up; warm_up(); from paperclock.ensemble.tie.following import warm_up; warm_up()"
 
 VOLUME /data
 EXPOSE 8000

@@ -33,6 +33,7 @@ studies: compiled
 # Once, before several processes would each do it.
 compiled: .venv/installed-dev
 	$(BIN)/python -c "from paperclock.analysis.fit.likelihood import warm_up; warm_up(print)"
+	$(BIN)/python -c "from paperclock.ensemble.tie.following import warm_up; warm_up(print)"
 
 $(BIN)/python:
 	$(PYTHON) -m venv .venv

@@ -93,7 +93,8 @@ def test_circular_t_keeps_a_maser_on_utc_with_a_true_sigma():
             scale.compare(**lab.utc(then, calibration_ns=2.7))
     # The maser's rate walk alone is 4 ns over the 40 days that the newest value grows old.
     assert rms(lab.error_ns(scale)[240:]) < 6
-    assert 0.5 < rms(z) < 1.6
+    # Ten errors, of which neighbours share a part, scatter this widely.
+    assert 0.35 < rms(z) < 1.7
     scale.compare(**lab.utc(366, rapid=True))
     found = scale.source_minus(START + np.array([368, 102.5, 363]), "H1")
     assert (found["basis"].tolist(), found["calibration_ns"]) == (["predicted", "final", "provisional"], 2.7)

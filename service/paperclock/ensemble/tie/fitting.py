@@ -39,7 +39,7 @@ _LEAST_GAIN = 0.1
 """A step that gains less in the log likelihood is not worth its time."""
 _MOST_MOVES = 12
 _FORECAST_VALUES, _FORECAST_US = 6, 30 * DAY_US
-"""How far ahead: the nearer of these. Circular T and rapid UTC both come in batches of about six."""
+"""How far ahead: the nearer of these. Circular T comes monthly, with six values."""
 _FEWEST_FORECASTS = 8
 _FORECAST_WEIGHT = 3.0
 _WILD_MEDIANS = 6.0
@@ -99,7 +99,7 @@ def fitted_levels(
 
 
 def _misfit_of(rows: Any) -> Callable[[Filter], float]:
-    """Minus the log likelihood; and where there are only comparisons, also how badly they are forecast a batch ahead.
+    """Minus the log likelihood; and where there are only comparisons, also how badly they are forecast a month ahead.
 
     Steering on them lives by such forecasts, and on real clocks the levels that best predict the next value don't give
     the best.
@@ -109,6 +109,8 @@ def _misfit_of(rows: Any) -> Callable[[Filter], float]:
     later = np.minimum(np.searchsorted(at_us, at_us + _FORECAST_US), np.arange(len(values)) + _FORECAST_VALUES)
     # The first forecasts rest on too few values.
     firsts = np.flatnonzero(later < len(values))[len(values) // 8 + 2 :]
+    # Where values are dense, the next one is what must be forecast, and the likelihood sees to that.
+    firsts = firsts[at_us[later[firsts]] - at_us[firsts] >= _FORECAST_US // 2]
     firsts = firsts[: 0 if len(firsts) < _FEWEST_FORECASTS or (rows["kind"] == READING).any() else None]
     days, came_ns = (at_us[later[firsts]] - at_us[firsts]) / DAY_US, values["value"][later[firsts]]
     rows = evidence.in_order(rows, evidence.new_rows(AHEAD, at_us[firsts], span_days=days))

@@ -115,7 +115,8 @@ def _readings(tie: Tie, state: ScaleState, results: Results) -> Any:
 
 
 def _weights_before(before: ScaleState, results: Results, position: int) -> Floats:
-    return np.nan_to_num(results.column("weight")[position - 1] if position else before.records["weight"])
+    weights: Floats = results.column("weight")[position - 1] if position else before.records["weight"]
+    return np.nan_to_num(weights)
 
 
 def _doubts(before: ScaleState, results: Results) -> Any:

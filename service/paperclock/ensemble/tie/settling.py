@@ -41,7 +41,7 @@ _REVIEW_EPOCHS = 16, 128
 _LONGEST_UNFITTED_US = 32 * DAY_US
 _PRIOR_MOVED = 4.0
 """The noise is fitted at once when the members' word on the scale's variance has changed by this factor."""
-TIME_CONSTANT_SHARE = 0.2
+TIME_CONSTANT_SHARE = 1 / 6
 """Of the time in which the free scale wanders by as much as the tie is unsure of it."""
 
 _SETTLED: WeakKeyDictionary[ScaleState, ScaleState] = WeakKeyDictionary()

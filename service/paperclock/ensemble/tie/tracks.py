@@ -136,6 +136,16 @@ def steps_of(past: Past, clock: str, kinds: Sequence[str], from_us: int, to_us: 
     return [each for each in log if each.clock == clock and each.kind in kinds and each.motion.epoch_us >= from_us]
 
 
+def _steps_seen_early(past: Past, clock: str, epoch_us: Ints) -> list[tuple[int, float]]:
+    """A lone member's step is first taken for a receiver's, so its results show it one epoch late. Gives that epoch."""
+    until_us = int(epoch_us[-1] + 2 * np.diff(epoch_us[-2:]).sum())
+    log = past.events(("suspect", "time_step"), int(epoch_us[0]), until_us)
+    suspected_us = {each.sequence: each.motion.epoch_us for each in log if each.kind == "suspect"}
+    steps = (each for each in log if each.kind == "time_step" and each.clock == clock)
+    early = ((suspected_us.get(each.sequence - 1, AFTER_ALL_US), each) for each in steps)
+    return [(at_us, step.motion.time_ns) for at_us, step in early if at_us < step.motion.epoch_us]
+
+
 def _clock_ns(past: Past, clock: str, epochs: Epochs, times_us: Ints) -> tuple[Floats, Floats]:
     """Between two readings, the first one's track with a share of what the second shows that it missed."""
     epochs, read = _with_ends_of_gaps(past, clock, epochs, times_us)
@@ -146,6 +156,9 @@ def _clock_ns(past: Past, clock: str, epochs: Epochs, times_us: Ints) -> tuple[F
     own = steps_of(past, clock, ("adjustment",), int(epoch_us[0]), int(max(epoch_us[-1], times_us.max())))
     adjusted = StepSum(own, clock)
     motion = np.nan_to_num(cells[:, columns.OFFSET : columns.OFFSET + 3])
+    if not epochs.checked.all():
+        for at_us, size_ns in _steps_seen_early(past, clock, epoch_us):
+            motion[epoch_us == at_us, 0] += size_ns
     motion[:, :2] -= np.column_stack(adjusted.at(epoch_us))
     motion[:, 2] -= sum(each.size_ns_per_day2 * each.shows_at(epoch_us) for each in own if each.size_ns_per_day2)
     first = np.maximum(np.searchsorted(epoch_us, times_us, side="right") - 1, 0)

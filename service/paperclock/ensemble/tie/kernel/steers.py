@@ -12,6 +12,8 @@ from paperclock.model.epochs import DAY_US
 
 LEDGER = np.dtype([("epoch_us", "<i8"), ("time_ns", "<f8"), ("rate_ns_per_day", "<f8")])
 """The sum of the automatic steers, counted from the last."""
+_BRAKING = 0.7
+"""The share of the limit that an approach plans to stop with. The rest is for what it can't foresee."""
 
 
 @compiled(allocates=False)
@@ -53,7 +55,9 @@ def steer_along(
         sums[index, 1] += total.rate_ns_per_day
         if answer.verdict == FOLLOWED and since_us >= wait_us:
             rate_ns_per_day = answer.rate - sums[index, 1] - sums[index, 2] * days / 2
-            steer = wanted_steer(answer.ns - sums[index, 0], rate_ns_per_day, days, time_constant_days, limit)
+            steer = wanted_steer(
+                answer.ns - sums[index, 0], rate_ns_per_day, days, time_constant_days, _BRAKING * limit
+            )
             steer *= -expm1(-days / easing_days) if easing_days else 1.0
             total.epoch_us, total.time_ns = epoch_us, time_ns
             total.rate_ns_per_day += min(max(steer, -limit), limit)
