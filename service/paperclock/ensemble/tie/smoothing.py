@@ -11,11 +11,11 @@ from paperclock.ensemble.state import ScaleState
 from paperclock.ensemble.tie import evidence, noise
 from paperclock.ensemble.tie.evidence import WINDOW_US
 from paperclock.ensemble.tie.kernel.filter import RERUN, run, smooth
-from paperclock.ensemble.tie.kernel.records import ASK, CALIBRATION, CHECKED, OUTCOME, RATE, RESTARTED, Filter
+from paperclock.ensemble.tie.kernel.records import ASK, CALIBRATION, CHECKED, LOOSEN, OUTCOME, RATE, RESTARTED, Filter
 from paperclock.ensemble.tie.memory import Tie
 from paperclock.ensemble.tie.past import Past
 from paperclock.ensemble.tie.settling import without_accepted
-from paperclock.ensemble.tie.tracks import epochs_around
+from paperclock.ensemble.tie.tracks import epochs_around, rows_around
 from paperclock.model.epochs import AFTER_ALL_US, DAY_US
 
 _MOST_SAMPLES = 20_000
@@ -54,7 +54,7 @@ def smoothed(state: ScaleState, tie: Tie, past: Past, times_us: Ints) -> Smoothe
         unknown = np.full(len(times_us), np.nan)
         return Smoothed(unknown, unknown, rows, np.zeros(len(rows), np.bool_), last, times_us[:0])
 
-    asked_us = np.maximum(times_us, rows["epoch_us"][0])
+    asked_us = np.maximum(times_us, rows["epoch_us"][rows["kind"] != LOOSEN][0])
     every = evidence.in_order(rows, evidence.new_rows(ASK, asked_us, span_days=(times_us - asked_us) / DAY_US))
     outcomes, tape = np.zeros(len(every), OUTCOME), np.zeros((len(every), 2, len(start.x)))
     run(start, every, outcomes, RERUN, tape)
@@ -95,8 +95,20 @@ def _gather(state: ScaleState, tie: Tie, past: Past, times_us: Ints) -> Any:
     calibrated = evidence.calibration_rows(past, past.calibrations(from_us, to_us))
     cadence_us = max(float(state.scale["usual_interval_days"][0]) * DAY_US, 1.0)
     samples_us = _sample_times_us(np.r_[min(first_us, ended_us), np.minimum(times_us, latest_us)], cadence_us)
-    rows = evidence.in_order(compared, calibrated[~np.isnan(calibrated["value"])], _readings(tie, past, samples_us))
+    calibrated = calibrated[~np.isnan(calibrated["value"])]
+    rows = evidence.in_order(compared, calibrated, _readings(tie, past, samples_us), _doubts(past, from_us, to_us))
     return rows[noise.admitted(channels, tie.notes.source, rows)]
+
+
+def _doubts(past: Past, from_us: int, to_us: int) -> Any:
+    """The scale's rate may have changed with that of a member, as far as that member had weight."""
+    steps = past.events(("frequency_step",), from_us, to_us)
+    at_us, names = np.array([each.motion.epoch_us for each in steps], np.int64), sorted({e.clock or "" for e in steps})
+    epochs = rows_around(past, at_us - 1, names)
+    places = np.searchsorted(epochs.epoch_us, at_us) - 1, np.searchsorted(names, [each.clock or "" for each in steps])
+    sizes = epochs.cells[(*places, columns.WEIGHT)] * [each.motion.rate_ns_per_day for each in steps]
+    rows = evidence.new_rows(LOOSEN, at_us, variance=np.square(np.nan_to_num(sizes)))
+    return rows[rows["variance"] > 0]
 
 
 def _sample_times_us(times_us: Ints, cadence_us: float) -> Ints:
