@@ -107,7 +107,8 @@ def find(connection: Connection, scale_id: int, entry: int) -> Version | None:
 def _sent_by(scale_id: int, entry: int) -> tuple[ColumnElement[bool], ...]:
     """The versions that had been sent, and not withdrawn, by that journal entry."""
     own = comparisons.c
-    return own.scale_id == scale_id, own.entry <= entry, or_(own.withdrawn_by.is_(None), own.withdrawn_by > entry)
+    # The sum keeps SQLite from reading the whole record by its primary key.
+    return own.scale_id == scale_id, own.entry + 0 <= entry, or_(own.withdrawn_by.is_(None), own.withdrawn_by > entry)
 
 
 def _sources(connection: Connection, scale_id: int) -> Iterator[str]:
