@@ -9,11 +9,13 @@ import pytest
 from paperclock import Scale
 from paperclock.model.epochs import SECOND_US, format_epoch, parse_epoch
 from paperclock.operations.admin.verifying import digest_of
+from paperclock.operations.scales import latest
 from tests.repairs.repairing import assert_verified, idle_server, purge, reprocessed
 from tests.world.leap_lists import leap_list
 
 CLOCKS = [{"name": name, "type": kind} for name, kind in zip("ABCD", ["maser", "caesium"] * 2, strict=True)]
-STEPS = 42
+STEERED = {"auto_steer": True, "steering_interval_days": 0.03}
+STEPS, COMPARED = 42, 6
 
 
 class Laboratory:
@@ -25,7 +27,8 @@ class Laboratory:
         self.told, self.names, self.digests = [], {name: name for name in "ABCD"}, {}
         self.undo = None
         self.restart()
-        self.client.create_scale("lab", clocks=CLOCKS)
+        self.client.create_scale("lab", clocks=CLOCKS, **STEERED)
+        self.compare()
         self.load_a_leap_second()
         self.post_a_batch()
 
@@ -60,6 +63,14 @@ class Laboratory:
     def post_a_batch(self):
         self.client.add_readings("lab", [self.next_reading() for _ in range(self.random.randint(3, 15))])
 
+    def compare(self):
+        """With the first readings, which are never retracted."""
+        for _ in range(COMPARED):
+            self.client.add_reading("lab", self.next_reading())
+            fields = {"epoch": format_epoch(self.now_us), "clock": "A", "offset_ns": 5.0, "sigma_ns": 0.1}
+            self.client.compare("lab", **fields)
+            self.told.append(("compare", (), fields))
+
     def command(self):
         clock, size, pick = self.random.choice("BCD"), self.random.uniform(-1, 1), self.random.choice
         # Dated, so that it has the same place in the model whichever readings are retracted.
@@ -83,7 +94,7 @@ class Laboratory:
 
     def retract(self):
         count, before = self.random.randint(1, min(12, len(self.readings) - 1) or 1), list(self.told)
-        if count >= len(self.readings):
+        if count > len(self.readings) - COMPARED:
             return
         plan = self.client.retract("lab", last=count, dry_run=True)
         done = self.client.retract("lab", last=count, seen=plan["seen"])
@@ -113,7 +124,7 @@ class Laboratory:
         self.now_us = parse_epoch(f"{month - timedelta(1)}T23:59:60Z") - 1800 * SECOND_US
 
     def check(self):
-        model = Scale(CLOCKS)
+        model = Scale(CLOCKS, **STEERED)
         for method, arguments, fields in self.told:
             model.add_reading(fields) if method == "add_reading" else getattr(model, method)(*arguments, **fields)
         expected, rows = model.history(), self.client.history("lab", limit=100_000)
@@ -154,4 +165,5 @@ def test_the_service_agrees_with_a_scale_in_memory_bit_for_bit(database, seed):
             action(lab)
             if number % 6 == 0:
                 lab.check()
+        assert latest(lab.both[0].service, "lab")[1].tie.steered
         assert_verified(lab.both[1], "lab", *(each["name"] for each in lab.client.scales(archived=True)))

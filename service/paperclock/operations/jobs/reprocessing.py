@@ -2,11 +2,12 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator
+from collections.abc import Collection, Iterator
 from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+from sqlalchemy import Connection
 
 from paperclock.ensemble.commands.judging import check_threshold
 from paperclock.ensemble.commands.renaming import renamed
@@ -17,11 +18,12 @@ from paperclock.model.commands import AddClock, AdjustClock, ChangeClock, Remove
 from paperclock.model.definitions import Definition
 from paperclock.model.errors import ConflictError, InputError, NotFoundError
 from paperclock.model.readings import Readings
+from paperclock.model.wording import counted
 from paperclock.operations.jobs.amending import amend_command, amend_definition, changed_by, leave_out, merge
 from paperclock.operations.jobs.lifecycle import Work, check_named_clocks, submit
 from paperclock.operations.past import chunk_epochs
 from paperclock.operations.repairs.additions import with_added
-from paperclock.operations.repairs.carrying import after_their_readings, carry
+from paperclock.operations.repairs.carrying import after_their_readings, carry, is_automatic
 from paperclock.operations.replay import JournalItem, journalled
 from paperclock.operations.scales import latest
 from paperclock.operations.service import Service
@@ -122,7 +124,17 @@ def _dropped(service: Service, source: scales.Head, made: scales.Head, request: 
             sent, kept = (len(journal.of_kind(connection, head.id, kind, head.entry_count)) for head in (source, made))
             if kept < (sent := sent - unwanted[kind]):
                 warnings.append(f"{sent - kept} of {sent} {kind}s dropped, because there are no readings at their time")
+        steers = _automatic_steers(connection, source, request.leave_out_entries) - _automatic_steers(connection, made)
+    if request.keep_steers and steers > 0:
+        warnings.append(f"{counted(steers, 'automatic steer')} of an older release dropped: `auto_steer` steers anew")
     return warnings
+
+
+def _automatic_steers(connection: Connection, head: scales.Head, unwanted: Collection[int] = ()) -> int:
+    entries = (
+        entry for entry in journal.of_kind(connection, head.id, "steer", head.entry_count) if entry not in unwanted
+    )
+    return sum(is_automatic(journal.get(connection, head.id, entry).content) for entry in entries)
 
 
 def _steps(work: Work, request: Reprocessing) -> Iterator[JournalItem | Readings]:

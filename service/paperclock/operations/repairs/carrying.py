@@ -1,6 +1,8 @@
 """Tell a scale what another one was told. Reprocessing, promotion and retraction all do it through `carry`."""
 
 from collections.abc import Iterable, Iterator
+from dataclasses import replace
+from itertools import pairwise
 
 import numpy as np
 
@@ -33,24 +35,59 @@ from paperclock.store import scales
 from paperclock.store.repairs.names import former_names
 
 
-def after_their_readings(steps: Iterable[JournalItem]) -> Iterator[JournalItem]:
-    """Hold back a comparison or a calibration until the new scale has reached its time."""
+def after_their_readings(steps: Iterable[JournalItem], latest_us: int | None = None) -> Iterator[JournalItem]:
+    """Hold back a comparison or a calibration until the new scale, now at `latest_us`, has reached its time.
+
+    A comparison waits no longer than that, since the automatic steers depend on when it came.
+    """
     waiting: list[tuple[int, JournalItem]] = []
-    reached_us = BEFORE_ALL_US
+    reached_us = BEFORE_ALL_US if latest_us is None else latest_us
+
+    def due() -> list[JournalItem]:
+        ready = [held for at_us, held in waiting if at_us <= reached_us]
+        waiting[:] = [(at_us, held) for at_us, held in waiting if at_us > reached_us]
+        return ready
+
     for step in steps:
         content = step.content
-        if isinstance(content, Comparison):
+        if isinstance(content, Readings):
+            # A calibration needs whole epochs, which a cycle that is cut here would not give.
+            times_us = [at_us for at_us, held in waiting if not isinstance(held.content, Calibration)]
+            for part in _cut_after(content, times_us):
+                yield replace(step, content=part)
+                reached_us = int(part.epoch_us[-1])
+                yield from due()
+        elif isinstance(content, Comparison):
             waiting.append((content.epoch_us or 0, step))
         elif isinstance(content, WithdrawComparison):
             waiting.append((parse_epoch(content.epoch), step))
         elif isinstance(content, Calibration):
             waiting.append((content.end_us, step))
+        elif isinstance(content, AcceptJump):
+            # It follows the comparisons that showed the jump.
+            shown_us = [at_us for at_us, _ in waiting if at_us <= (step.latest_us or BEFORE_ALL_US)]
+            waiting.append((max(shown_us, default=reached_us), step))
         else:
             yield step
-            reached_us = int(content.epoch_us[-1]) if isinstance(content, Readings) else reached_us
-        yield from (held for at_us, held in waiting if at_us <= reached_us)
-        waiting = [(at_us, held) for at_us, held in waiting if at_us > reached_us]
+        yield from due()
     yield from (held for _, held in waiting)
+
+
+def _cut_after(readings: Readings, times_us: list[int]) -> Iterator[Readings]:
+    """In parts, each of which ends with the first row to reach one of the times."""
+    stops = {min(int(place) + 1, len(readings)) for place in np.searchsorted(readings.epoch_us, times_us)}
+    for start, stop in pairwise(sorted({0, *stops, len(readings)})):
+        yield readings if stop - start == len(readings) else readings.take(slice(start, stop))
+
+
+def is_automatic(command: object) -> bool:
+    """Up to release 0.2, `auto_steer` put its steers in the journal."""
+    return isinstance(command, Steer) and (command.reason or "").startswith("automatic, towards ")
+
+
+def is_paused(state: ScaleState) -> bool:
+    """Its `auto_steer` waits for the first comparison since the upgrade."""
+    return state.tie is not None and state.tie.notes.paused
 
 
 def carry(service: Service, editor: Editor, source: scales.Head, item: JournalItem) -> bool:
@@ -78,6 +115,9 @@ def _carry_command(service: Service, editor: Editor, source: scales.Head, comman
     match command:
         case Comparison():
             carried = _for_the_new_scale(service, editor, source, command)
+        case Steer() if is_automatic(command) and editor.state.settings.auto_steer and not is_paused(editor.state):
+            # This scale makes its own from the same comparisons.
+            return False
         case Calibration() | AcceptJump():
             # Its readings may be the very ones left out.
             try:

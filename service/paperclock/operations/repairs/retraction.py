@@ -16,7 +16,6 @@ from sqlalchemy import Connection
 from paperclock.arrays import Flags
 from paperclock.ensemble.commands.renaming import renamed
 from paperclock.ensemble.intake.cycles import latest_reading_us, open_since_us
-from paperclock.ensemble.results import Results
 from paperclock.ensemble.state import ALGORITHM_VERSION, ScaleState
 from paperclock.model.answers import Json, Shape
 from paperclock.model.commands import Calibration, Time
@@ -25,8 +24,9 @@ from paperclock.model.errors import ConflictError, InputError
 from paperclock.model.fields import Model, Name, Switch, Text
 from paperclock.model.readings import Readings
 from paperclock.model.wording import counted
+from paperclock.operations.repairs import older
 from paperclock.operations.repairs.archiving import refuse_while_jobs_run
-from paperclock.operations.repairs.takeover import archive_name, catch_up, join, step_between, take_over
+from paperclock.operations.repairs.takeover import archive_name, catch_up, take_over
 from paperclock.operations.replay import JournalItem, journal_items, replayed, start_for, within
 from paperclock.operations.service import Service
 from paperclock.operations.transaction import Editor, fingerprint, refuse_archived, refuse_newer
@@ -94,8 +94,6 @@ class _Cut(NamedTuple):
     kept: Readings
     """That entry's readings before it."""
     state: ScaleState
-    last_results: Results | None
-    """The last epochs replayed; None if the state was saved just there."""
 
     def takes(self, rows: Readings) -> Flags:
         return (self.from_us <= rows.epoch_us) & (rows.epoch_us <= self.to_us)
@@ -175,10 +173,14 @@ def _replay_until(service: Service, head: scales.Head, from_us: int, to_us: int)
         start = start_for(connection, head, entry - 1)
     kept = rows.take(slice(int(np.searchsorted(rows.epoch_us, from_us))))
     items = chain(journal_items(read, head.id, start.entry + 1, entry - 1), [JournalItem(kept, entry, None, None, 0)])
-    state, last_results = start.state, None
+    with read() as connection:
+        algorithm = journal.get(connection, head.id, entry - (not len(kept))).algorithm
+    if algorithm < ALGORITHM_VERSION:
+        return _Cut(from_us, to_us, entry, kept, older.state_after(read, head, start, items))
+    state = start.state
     for _, step, _ in replayed(read, head, start, items):
-        state, last_results = step.state, step.results or last_results
-    return _Cut(from_us, to_us, entry, kept, state, last_results)
+        state = step.state
+    return _Cut(from_us, to_us, entry, kept, state)
 
 
 def _entry_holding(connection: Connection, head: scales.Head, from_us: int) -> tuple[int, Readings]:
@@ -241,13 +243,7 @@ def _branch(connection: Connection, old: scales.Head, cut: _Cut, actor: str | No
             names.relabel(connection, head.id, later.new, later.old)
     results.set_roster(connection, head.id, state.sequence + 1, state.names)
     head.digest = last.digest if body is None else digests.seal(connection, head.id, last_entry, last_entry)
-    editor = Editor(connection, head, state, actor, now_us)
-    if last.algorithm < ALGORITHM_VERSION and cut.last_results:
-        # The state comes from today's algorithm, and the results before it from an older one.
-        (published,) = results.between(connection, head.id, state.sequence, state.sequence)
-        if step := step_between(published, cut.last_results, {}):
-            join(editor, step, "its results from an older algorithm")
-    return editor
+    return Editor(connection, head, state, actor, now_us)
 
 
 def _carry_the_rest(service: Service, editor: Editor, old: scales.Head, cut: _Cut) -> Json:

@@ -2,7 +2,7 @@
 
 from collections import Counter
 from collections.abc import Iterable, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from itertools import count
 from typing import Literal, NamedTuple
 
@@ -10,7 +10,7 @@ import numpy as np
 from sqlalchemy import Connection
 
 from paperclock.ensemble.results import Results
-from paperclock.model.commands import Steer
+from paperclock.model.commands import Comparison, Steer
 from paperclock.model.definitions import Definition
 from paperclock.model.epochs import DAY_US, format_epoch
 from paperclock.model.errors import ConflictError, InputError, NotFoundError
@@ -18,7 +18,7 @@ from paperclock.model.fields import validate
 from paperclock.model.readings import Readings
 from paperclock.model.repairs import Note
 from paperclock.operations.jobs.amending import changed_by, leave_out
-from paperclock.operations.repairs.carrying import after_their_readings, carry
+from paperclock.operations.repairs.carrying import after_their_readings, carry, is_automatic, is_paused
 from paperclock.operations.repairs.resent import under_present_names
 from paperclock.operations.replay import JournalItem
 from paperclock.operations.service import Committed, Service
@@ -56,7 +56,7 @@ def catch_up(
     """Carry the source's items over. Whatever was sent to both scales is applied once."""
     done, own_actor = CaughtUp(), editor.actor
     both = Counter(map(journal.encode, told_already))
-    for item in after_their_readings(items):
+    for item in after_their_readings(items, editor.state.epoch_us):
         try:
             if isinstance(item.content, Readings):
                 editor.actor = item.actor
@@ -94,9 +94,19 @@ def _add_command(
         return
     if carry(service, editor, source, item):
         done.commands += 1
+        if isinstance(item.content, Comparison) and is_paused(service.state_of(editor.connection, source)):
+            _pause(editor)
     else:
         why = "there are no readings at its time" if kind in ("calibration", "comparison") else "it undoes nothing here"
+        why = "`auto_steer` now steers in its place" if is_automatic(item.content) else why
         done.warnings.append(f"the {kind} of journal entry {item.entry} is only in the archived scale, since {why}")
+
+
+def _pause(editor: Editor) -> None:
+    """A comparison from before the upgrade starts no steering: the steer that it led to follows it in the journal."""
+    if tie := editor.state.tie:
+        editor.state = replace(editor.state, tie=tie.noting(paused=True))
+        editor.checkpoint()
 
 
 def step_between(old: Results, new: Results, delays_ns: dict[str, float]) -> Step | None:
