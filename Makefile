@@ -29,6 +29,8 @@ bench: compiled
 studies: compiled
 	@$(call run_each,$(STUDIES))
 	$(BIN)/python -m tests.tuning.live.real_clocks
+	$(BIN)/python -m tests.tuning.live.small
+	$(BIN)/python -m tests.tuning.live.rules
 
 # Once, before several processes would each do it.
 compiled: .venv/installed-dev

@@ -84,8 +84,8 @@ def test_a_clock_that_is_back_at_another_rate_moves_nothing_while_it_has_no_weig
 
 
 def test_a_clock_that_is_blamed_while_it_is_missing_has_the_same_event_in_a_batch():
-    # About one seed in a hundred has such an event.
-    clocks, seed = [clock("A", 0.5, 0.002), clock("B", 0.5, 0.2), clock("C", 0.5, 0.002)], 59
+    # About one seed in 600 has such an event.
+    clocks, seed = [clock("A", 0.5, 0.002), clock("B", 0.5, 0.2), clock("C", 0.5, 0.002)], 483
     simulation = simulate(clocks, grid(200, DAY_US), seed, faults=[Fault("frequency_step", "A", 100, 0.7)])
     table_ns = simulation.seen_offset_ns[:, :1] - simulation.seen_offset_ns
     table_ns[np.random.default_rng(seed).random(200) < 0.3, 1] = np.nan

@@ -218,3 +218,9 @@ def test_two_sets_of_clocks_that_are_read_by_turns_are_no_outage():
     results = run(clocks, Readings.from_table(simulation.names, simulation.epoch_us, np.zeros(600, int), table_ns))
     # All but the two readings that give its time and rate, and a false alarm.
     assert (results.column("status")[:, 1] == OK).sum() >= 297
+
+
+def test_a_glitch_of_the_reference_just_before_new_cables_leaves_the_state_finite():
+    _, readings, table_ns = simulated(1, FIRST + 50, LAB[:5], faults=[Fault("read_error", "H1", FIRST, 50)])
+    table_ns[FIRST + 1 :] += [30, -70, 110, 160]
+    assert np.isfinite(run(LAB[:5], readings).column("offset_ns")[-1]).all()

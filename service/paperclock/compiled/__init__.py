@@ -21,7 +21,7 @@ _PACKAGE = Path(__file__).parents[1]
 def cache_folder() -> Path:
     """The first writable place for compiled code."""
     # numba notices a change to a function's own file but not to its callees', so the kernel's text names the folder.
-    patterns = "ensemble/kernel/**/*.py", "ensemble/columns.py", "compiled/*.py"
+    patterns = "ensemble/kernel/**/*.py", "ensemble/tie/kernel/*.py", "ensemble/columns.py", "compiled/*.py"
     sources = sorted(path for pattern in patterns for path in _PACKAGE.glob(pattern))
     digest = hashlib.sha256(b"".join(path.read_bytes() for path in sources)).hexdigest()[:12]
     user_cache = Path(os.environ.get("XDG_CACHE_HOME") or os.path.expanduser("~/.cache"))  # noqa: PTH111 (never raises)

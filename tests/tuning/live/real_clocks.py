@@ -4,23 +4,16 @@ Prints the tables of docs/figures.md. With `--write`, it puts them there, and dr
 reference data (see docs/contributing.md).
 """
 
-import re
 import sys
-from pathlib import Path
 
 import numpy as np
 
 from . import laboratories, scoring
+from .pages import LONG, ROOT, number, publish, table
 
-ROOT = Path(__file__).resolve().parents[3]
-LONG = ROOT.parent / "shared" / "data" / "long"
 SCALES = {"Paperclock": scoring.by_paperclock, "AT1": scoring.by_at1}
 COLOURS = {"Paperclock": "#0072B2", "AT1": "#E69F00"}
 SEEDS = (1, 2, 3)
-
-
-def number(ratio):
-    return f"{ratio:.2f}" if ratio < 9.995 else f"{ratio:,.0f}"
 
 
 def pairs(ours, theirs):
@@ -28,11 +21,6 @@ def pairs(ours, theirs):
     for our, their in zip(ours, theirs, strict=True):
         mark = "**" * bool(our > their and number(our) != number(their))
         yield f"{mark}{number(our)}{mark} / {number(their)}"
-
-
-def table(headings, rows):
-    lines = [f"| {' | '.join(cells)} |\n" for cells in (headings, *rows)]
-    return "".join([lines[0], "|---" * len(headings) + "|\n", *lines[1:]])
 
 
 def real_tables(observatories, utc_k):
@@ -103,14 +91,6 @@ def draw(records, path):
         axes.grid(alpha=0.3)
     figure.legend(*figure.axes[0].get_legend_handles_labels(), loc="outside lower center", ncols=4, frameon=False)
     figure.savefig(path, dpi=90)
-
-
-def publish(text):
-    """In place of the page's table that has the same first heading."""
-    print(text, flush=True)
-    if "--write" in sys.argv:
-        page, heading = ROOT / "docs" / "figures.md", re.escape(text.split("|")[1])
-        page.write_text(re.sub(rf"^\|{heading}\|.*\n(\|.*\n)*", lambda _: text, page.read_text(), count=1, flags=re.M))
 
 
 if LONG.is_dir():

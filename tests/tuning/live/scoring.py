@@ -56,9 +56,9 @@ def read_record(path):
     return Record([Clock(name=name, type="maser") for name in names], table[:, 0], table[:, 1:], table[:, 1:])
 
 
-def sets_of_four(record, count=40):
+def sets_of_four(record, seeds=range(40)):
     """Drawn at random, and typed caesium and maser by turns, whatever they are."""
-    for seed in range(count):
+    for seed in seeds:
         chosen = np.random.default_rng(seed).choice(len(record.clocks), 4, replace=False)
         clocks = [Clock(name=record.clocks[k].name, type=("caesium", "maser")[seed % 2]) for k in chosen]
         yield Record(clocks, record.mjd, record.true_ns[:, chosen], record.seen_ns[:, chosen])

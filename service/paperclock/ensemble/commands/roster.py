@@ -10,6 +10,7 @@ from paperclock.ensemble.engine import predict
 from paperclock.ensemble.kernel.kalman.covariance import add_variance, move_pivot
 from paperclock.ensemble.kernel.layout import DRIFT, FIRST_CLOCK, NOBODY, SPARE, Filter
 from paperclock.ensemble.kernel.records import CLOCK
+from paperclock.ensemble.priors import prior_of
 from paperclock.ensemble.state import ScaleState
 from paperclock.model.commands import ClockChange
 from paperclock.model.definitions import MOST_CLOCKS, Clock
@@ -54,7 +55,7 @@ def change(state: ScaleState, name: str, wanted: ClockChange) -> ScaleState:
     elif clock.monitored != old.monitored:
         _change_sides(state, kalman, index)
     record["is_source"] = clock.source is not None
-    if wanted.type or wanted.noise or (clock.tune, clock.levels, clock.adev) != (old.tune, old.levels, old.adev):
+    if wanted.type or wanted.noise or (clock.tune, prior_of(clock)) != (old.tune, prior_of(old)):
         write_levels(record, clock)
     if wanted.drift_sigma_ns_per_day2 and record["entered"]:
         add_variance(kalman.scale, kalman.clocks, kalman.covariance, index, DRIFT, wanted.drift_sigma_ns_per_day2**2)
@@ -102,6 +103,6 @@ def _change_sides(state: ScaleState, kalman: Filter, index: int) -> None:
     record["monitored"] = not record["monitored"]
     for field in ("entered", "gave_rate", "suspect", "misses", "probation", "starts_scale", "marked_us", "usual_days"):
         record[field] = 0
-    record["cusums"]["log_odds"] = 0.0
+    record["cusums"]["log_odds"], record["doubt"] = 0.0, 0
     if record["status"] != columns.MISSING:
         record["status"] = columns.MONITORED if record["monitored"] else columns.LEARNING

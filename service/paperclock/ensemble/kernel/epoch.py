@@ -7,6 +7,7 @@ from paperclock.ensemble.kernel.counter.carry import carry_to_epoch, follow_new_
 from paperclock.ensemble.kernel.counter.fault import is_counter_at_fault
 from paperclock.ensemble.kernel.counter.frozen import count_repeats, drop_frozen
 from paperclock.ensemble.kernel.counter.phases import gather
+from paperclock.ensemble.kernel.faults.blame import review_blame
 from paperclock.ensemble.kernel.faults.cusum import find_frequency_steps
 from paperclock.ensemble.kernel.faults.screening import hold, screen
 from paperclock.ensemble.kernel.kalman.innovations import factor
@@ -131,6 +132,7 @@ def _update(kalman: Filter, tape: Tape, position: int) -> None:
 @merged
 def _learn(kalman: Filter) -> None:
     """All that looks at more than one epoch. The likelihood goes without it."""
+    review_blame(kalman)
     find_frequency_steps(kalman)
     tune(kalman)
     for index in range(len(kalman.clocks)):

@@ -84,6 +84,8 @@ SCALE = record(
     days_since_fit=NUMBER,  # the same in days
     # The latest fault whose blame was ambiguous.
     doubt_us=EPOCH_US,  # when it began
+    doubt_step_ns_per_day=NUMBER,  # what that has gained since
+    doubt_log_odds=NUMBER,  # by the other members since: that it was the spared clock's
     doubt_ns_per_day=NUMBER,  # the blamed clock's rate less the spared one's, before it
 )
 

@@ -39,6 +39,8 @@ UNLIKE_RATIO = 10.0
 """Clocks whose white FM differs by more are unlike. Between them, the readings alone decide who made a slow step."""
 DOUBTFUL_LIMIT = 1.5
 """While that blame is ambiguous, the slow test waits for more evidence, up to this many times its limit."""
+STEP_PRECISION = 0.07
+"""The blame for a frequency step moves only once the step is known to this share of its size."""
 WITNESS_SIGMAS = 6.0
 """A source clock's evidence against a member counts up to this many sigmas, and no further."""
 PAST_FAULT_EPOCHS = 200
@@ -116,6 +118,8 @@ RATE_LIMIT = 9.5
 """The log odds at which a step is reported: under one false alarm a clock in 10,000 epochs."""
 TUNED_RATE_LIMIT = 11.0
 """The same for a tuned clock, whose levels are themselves unsure, and for the slower rungs of any clock."""
+SLOW_JOLT_POWER = 0.2
+"""A dominant clock's limit rises by this times ln(w / (1 - w)), since a false step would change the scale's rate."""
 WANDER_OCTAVES = 8
 """Wander beyond the model at so many octaves widens a rung's test. With 5, flicker gives ten times the false steps."""
 

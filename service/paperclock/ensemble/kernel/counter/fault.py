@@ -1,6 +1,6 @@
 """When most channels fail together, suspect the measurement: hold the scale on its prediction, and keep the tracks."""
 
-from math import nan, sqrt
+from math import isnan, nan, sqrt
 
 from paperclock.compiled import inlined, inner, merged
 from paperclock.ensemble.kernel import thresholds
@@ -112,7 +112,7 @@ def _watch_for_fault(kalman: Filter, heaviest: int) -> None:
         hint = agreement.FROZEN
     elif all_agree:
         return
-    elif not is_sound and count_agreeing(kalman, heaviest, OLD_TRACK) == kalman.epoch[0].tracked:
+    elif not is_sound and count_agreeing(kalman, heaviest, OLD_TRACK) > max(kalman.epoch[0].tracked - 2, 2):
         _undo_recabling(kalman)
         return
     else:
@@ -144,7 +144,7 @@ def _watch_for_recovery(kalman: Filter, heaviest: int) -> None:
         scale.fault_hint = hint
         scale.steady_epochs = scale.rough_epochs = scale.smooth_epochs = 0
         return
-    if _only_reference_differs(kalman, CHANGE):
+    if _only_reference_differs(kalman, CHANGE) and not isnan(kalman.clocks[epoch.reference].last_miss_ns):
         _restart_reference(kalman)
         return
     scale.steady_epochs = (scale.steady_epochs + 1) * most_agree(kalman, CHANGE)
@@ -152,13 +152,10 @@ def _watch_for_recovery(kalman: Filter, heaviest: int) -> None:
     scale.rough_square = scale.rough_square * (scale.rough_epochs > 0) + _rough_square(kalman, heaviest)
     scale.rough_epochs = (scale.rough_epochs + 1) * most_agree(kalman, ROUGH_CHANGE)
     # The tracks widen as the fault goes on, until wild values may fall on them by chance.
-    if all_agree and (scale.steady_epochs or scale.fault_epochs < thresholds.SHORT_FAULT_EPOCHS):
+    if (is_sound and scale.steady_epochs) or (all_agree and scale.fault_epochs < thresholds.SHORT_FAULT_EPOCHS):
         _recover(kalman, BACK)
     elif scale.steady_epochs >= thresholds.SETTLING_EPOCHS:
-        if is_sound:
-            _recover(kalman, BACK)
-        else:
-            _take_up(kalman, _anchor(kalman, heaviest), heaviest, NEW_OFFSETS)
+        _take_up(kalman, _anchor(kalman, heaviest), heaviest, NEW_OFFSETS)
     elif scale.rough_epochs >= thresholds.NOISIER_EPOCHS and scale.smooth_epochs < scale.rough_epochs - 1:
         # Until the tuning has learnt the new noise.
         extra = scale.rough_square / scale.rough_epochs

@@ -9,7 +9,7 @@ from typing import Any
 
 from paperclock.compiled import inlined, inner
 from paperclock.ensemble.kernel import thresholds
-from paperclock.ensemble.kernel.faults.blame import choose_blame, is_unlike, move_blame, note_doubt
+from paperclock.ensemble.kernel.faults.blame import choose_blame, dominance, is_unlike, note_doubt
 from paperclock.ensemble.kernel.kalman.covariance import add_variance, pair_variance
 from paperclock.ensemble.kernel.layout import ACCEPT, NOBODY, RATE, Filter, log_event
 from paperclock.ensemble.kernel.records import RUNGS
@@ -55,6 +55,8 @@ def find_frequency_steps(kalman: Filter) -> None:
             add_to_cusum(clock, scale.threshold, now.z, now.error_ns, days, scale.epoch_us)
         for test in range(2 * RUNGS):
             limit = (thresholds.TUNED_RATE_LIMIT if clock.tune or test > 1 else thresholds.RATE_LIMIT) * strictness
+            if clock.cusums[test].log_odds > limit:
+                limit += thresholds.SLOW_JOLT_POWER * dominance(kalman, index)
             share = clock.cusums[test].log_odds / limit
             if clock.monitored and share > 1:
                 _relearn_rate(kalman, index, test, NOBODY)
@@ -64,12 +66,10 @@ def find_frequency_steps(kalman: Filter) -> None:
     _add_drag(kalman)
     if worst == NOBODY:
         return
-    run = clocks[worst].cusums[worst_test]
-    if not move_blame(kalman, worst, run.began_us, run.total / run.days):
-        blamed, spared = _blame(kalman, worst, worst_test)
-        if spared != NOBODY and worst_share < thresholds.DOUBTFUL_LIMIT and is_unlike(clocks[blamed], clocks[spared]):
-            return
-        _relearn_rate(kalman, blamed, worst_test if blamed == worst else worst_test ^ 1, spared)
+    blamed, spared = _blame(kalman, worst, worst_test)
+    if spared != NOBODY and worst_share < thresholds.DOUBTFUL_LIMIT and is_unlike(clocks[blamed], clocks[spared]):
+        return
+    _relearn_rate(kalman, blamed, worst_test if blamed == worst else worst_test ^ 1, spared)
     # A member that drags the scale pushes everyone's residuals, so all start their sums again.
     for index in range(len(clocks)):
         restart_cusums(clocks[index])
@@ -131,6 +131,9 @@ def _relearn_rate(kalman: Filter, index: int, test: int, rival: int) -> None:
             # Until it was found, the step dragged the scale. A drag beyond the step is the others' own wander.
             most = abs(event.size_ns_per_day)
             take_back_rate(scale, clocks, min(max(-run.drag_ns_per_day, -most), most))
+            if not clock.doubt and abs(event.size_ns_per_day - scale.doubt_step_ns_per_day) < most / 2:
+                # A third clock has made the same step as the blamed one. Once it is relearnt, it shows that no more.
+                scale.doubt_log_odds += run.log_odds
         if rival != NOBODY:
             log_event(kalman, AMBIGUOUS, index, run.began_us).other = rival
             note_doubt(kalman, index, rival, run.began_us, run.first_rate_ns_per_day)

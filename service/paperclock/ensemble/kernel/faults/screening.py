@@ -7,6 +7,7 @@ from paperclock.ensemble.kernel import thresholds
 from paperclock.ensemble.kernel.counter.phases import wrapped
 from paperclock.ensemble.kernel.faults.blame import (
     choose_blame,
+    dominance,
     fault_log_odds,
     is_unlike,
     note_doubt,
@@ -54,16 +55,10 @@ def screen(kalman: Filter) -> None:
 
 @inner
 def _fails(kalman: Filter, index: int) -> bool:
-    """A false alarm on a dominant clock jolts the scale with the poor clocks' noise, so it must be that much rarer."""
-    scale, now, weight = kalman.scale[0], kalman.seen[index], kalman.clocks[index].weight
+    scale, now = kalman.scale[0], kalman.seen[index]
     if now.action != ACCEPT or not abs(now.z) > scale.threshold:
         return False
-    others = 0.0
-    for other in range(len(kalman.seen)):
-        if other != index and kalman.seen[other].action == ACCEPT:
-            others += kalman.clocks[other].weight
-    odds = weight / max(others, thresholds.LEAST_WEIGHT_SHARE * weight) if scale.classify and weight > 0 else 1.0
-    return bool(now.z**2 > scale.threshold**2 + thresholds.JOLT_POWER * log(max(odds, 1.0)))
+    return bool(now.z**2 > scale.threshold**2 + thresholds.JOLT_POWER * dominance(kalman, index))
 
 
 @merged
@@ -179,7 +174,7 @@ def hold(kalman: Filter, index: int) -> None:
     if now.rival != NOBODY:
         log_event(kalman, AMBIGUOUS, index, scale.epoch_us).other = now.rival
         # A false alarm on a poor clock must not end the doubt between two good ones.
-        if not is_unlike(clock, kalman.clocks[now.rival]):
+        if scale.classify and not is_unlike(clock, kalman.clocks[now.rival]):
             note_doubt(kalman, index, now.rival, scale.epoch_us, clock.rate_ns_per_day)
     if scale.classify:
         clock.suspect, clock.suspect_us = 1, scale.epoch_us

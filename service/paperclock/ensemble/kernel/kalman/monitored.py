@@ -21,6 +21,7 @@ from paperclock.ensemble.kernel.layout import (
     log_event,
     row_of,
 )
+from paperclock.ensemble.kernel.shifts import shift_past
 from paperclock.model.events import code_of
 
 AMBIGUOUS = code_of("ambiguous")
@@ -29,7 +30,7 @@ TIME_STEP = code_of("time_step")
 
 @inner
 def track(kalman: Filter, index: int) -> None:
-    """After the members' update, so that nothing here can reach them."""
+    """After the members' update, so that its reading can't pull them."""
     scale, clock, now, covariance = kalman.scale[0], kalman.clocks[index], kalman.seen[index], kalman.covariance
     row, cross = row_of(index), kalman.vectors[CORRECTION]
     _measure(kalman, index)
@@ -87,6 +88,7 @@ def blame_lone_member(kalman: Filter) -> None:
     event.size_ns, event.sigma_ns = -total_ns / count, sqrt(clocks[source].held_variance)
     log_event(kalman, AMBIGUOUS, member, scale.epoch_us).other = source
     clocks[member].offset_ns += event.size_ns
+    shift_past(clocks[member], event.size_ns)
     for index in range(len(clocks)):
         if clocks[index].is_source:
             clocks[index].suspect = 0

@@ -118,19 +118,22 @@ def _judge_given_levels(kalman: Filter, index: int, first: int) -> None:
     scale, clock = kalman.scale[0], kalman.clocks[index]
     is_raised = clock.noise_factor > 1 or clock.told_of_noise & TOO_NOISY
     sigmas = thresholds.MISMATCH_SIGMAS * max(1.0, scale.threshold / thresholds.DEFAULT_THRESHOLD)
-    factor, least, most = 1.0, -1.0, 0.0
+    factor, least, most, is_high = 1.0, -1.0, 0.0, False
     for octave in range(first, min(first + thresholds.MISMATCH_OCTAVES, OCTAVES)):
         record, parts = clock.octaves[octave], scale.spans[octave].parts
         if record.variance > 0:
             own, channel = _given(clock, parts), clock.channel_variance * parts[WHITE_PM]
             ratio = record.variance / (own + channel + clock.fault_variance * parts[WHITE_PM])
-            lowest = ratio * margin(record, -sigmas / 2 if is_raised else -sigmas) if record.is_measured else 0.0
-            if lowest > least:
-                factor, least = min(sqrt(max(record.variance - channel, 0.0) / own), thresholds.LARGEST_FACTOR), lowest
-            most = max(
-                most, max(ratio, thresholds.MEASURED_SHARE * record.square / (own + channel)) * margin(record, sigmas)
-            )
-    is_noisy = least > 1 and factor > (thresholds.RECOVERED_FACTOR if is_raised else thresholds.MISMATCH_FACTOR)
+            # The split is unsure, so the whole variance must be too high as well.
+            others = 1 / without(kalman.totals[BY_PRIORS, octave], 1 / prior_variance(clock, parts), clock)
+            lowest = min(ratio, record.square / (own + channel + others)) if record.is_measured else 0.0
+            is_high |= lowest * margin(record, -sigmas / 2 if is_raised else -sigmas) > 1
+            if lowest * margin(record, -sigmas) > least:
+                least = lowest * margin(record, -sigmas)
+                factor = min(sqrt(max(record.variance - channel, 0.0) / own), thresholds.LARGEST_FACTOR)
+            highest = max(record.variance, thresholds.MEASURED_SHARE * record.square) * margin(record, sigmas)
+            most = max(most, highest / (own + channel))
+    is_noisy = is_high and factor > (thresholds.RECOVERED_FACTOR if is_raised else thresholds.MISMATCH_FACTOR)
     verdict = TOO_NOISY if is_noisy else TOO_QUIET if most < thresholds.QUIET_FACTOR**2 else 0
     # While the octave is still catching up with a change, the factor is only a bound.
     record = clock.octaves[first]
