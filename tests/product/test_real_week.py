@@ -45,7 +45,7 @@ def test_the_week_holds_with_names_only(data):
     rows = zip(brux["epoch"], brux["offset_ns"], strict=True)
     errors_ns = week.against_igst_ns(data, [{"clock": "BRUX", "epoch": at, "offset_ns": ns} for at, ns in rows])
     # The figures of docs/figures.md, with a fifth to spare.
-    assert errors_ns.std() < 0.09
+    assert errors_ns.std() < 0.065
     assert np.abs(np.diff(errors_ns, 2)).max() < 0.2
     steps = [(e["clock"], e["epoch"]) for e in scale.events() if e["kind"] == "time_step" and abs(e["size_ns"]) > 100]
     assert [step for step in steps if step[0] != "WSRT"] == [("KOUR", "2018-04-19T18:44:42Z")]
