@@ -106,8 +106,8 @@ def _blame(kalman: Filter, index: int, test: int) -> tuple[int, int]:
         return index, NOBODY
     run, least, most = clocks[index].cusums[test], thresholds.LEAST_VARIANCE_NS2, thresholds.MOST_WALK_LOG_ODDS
     evidence = (run.z**2 / run.count - best) / 2
-    if is_unlike(clocks[index], clocks[rival]):
-        # The priors would put every step of a lone maser on its best caesium clock.
+    if is_unlike(clocks[index], clocks[rival]) and abs(evidence) > 1 / 2:
+        # The priors would put every step of a lone maser on its best caesium clock. So they only break a tie.
         if evidence < 0:
             index, rival, evidence = rival, index, -evidence
         return index, NOBODY if evidence > thresholds.AMBIGUOUS_LOG_ODDS else rival
