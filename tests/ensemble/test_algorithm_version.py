@@ -66,7 +66,8 @@ def digest():
 
 
 def test_the_numbers_are_those_of_this_version():
-    assert digest() == pytest.approx(json.loads(RECORD.read_text()), rel=1e-6)
+    recorded = json.loads(RECORD.read_text())
+    assert digest() == {k: pytest.approx(v, rel=1e-6) if isinstance(v, float) else v for k, v in recorded.items()}
 
 
 if __name__ == "__main__":
