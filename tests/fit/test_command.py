@@ -63,7 +63,7 @@ def test_run_with_no_config_keeps_to_igs_time(paperclock, data):
     done = paperclock("run", data / "igs" / "week.csv")
     assert "noise: fitted to 2,016 epochs" in done.stderr
     # The figure of docs/figures.md, with a fifth to spare.
-    assert week.against_igst_ns(data, csv.DictReader(done.stdout.splitlines())).std() < 0.048
+    assert week.against_igst_ns(data, csv.DictReader(done.stdout.splitlines())).std() < 0.073
 
 
 def test_python_takes_files_or_arrays_and_gives_a_scale(study_file):

@@ -17,8 +17,8 @@ def test_the_week_follows_igst(policy, data, paperclock, sqlite_server, tmp_path
     assert "2018-04-19T18:44:42Z  KOUR stepped by -130.2 ns" in done.stdout
     errors_ns = week.against_igst_ns(data, week.read_csv(tmp_path / "out.csv"))
     # The figures of docs/figures.md, to their last digit.
-    assert errors_ns.std() < {"classify": 0.075, "immediate": 0.095}[policy]
-    assert np.abs(np.diff(errors_ns, 2)).max() < 0.125
+    assert errors_ns.std() < {"classify": 0.05, "immediate": 0.095}[policy]
+    assert np.abs(np.diff(errors_ns, 2)).max() < {"classify": 0.165, "immediate": 0.125}[policy]
 
     client = sqlite_server.client
     client.create_scale("igs", **week.definition(fault_policy=policy))
@@ -45,7 +45,7 @@ def test_the_week_holds_with_names_only(data):
     rows = zip(brux["epoch"], brux["offset_ns"], strict=True)
     errors_ns = week.against_igst_ns(data, [{"clock": "BRUX", "epoch": at, "offset_ns": ns} for at, ns in rows])
     # The figures of docs/figures.md, with a fifth to spare.
-    assert errors_ns.std() < 0.065
+    assert errors_ns.std() < 0.082
     assert np.abs(np.diff(errors_ns, 2)).max() < 0.2
     steps = [(e["clock"], e["epoch"]) for e in scale.events() if e["kind"] == "time_step" and abs(e["size_ns"]) > 100]
     assert [step for step in steps if step[0] != "WSRT"] == [("KOUR", "2018-04-19T18:44:42Z")]

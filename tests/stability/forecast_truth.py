@@ -35,9 +35,9 @@ def run(types, days, seed, tune=False, **settings):
     return step.state, step.results, lab
 
 
-def stability_ratios(types, days=1000, skipped=0.1, **settings):
+def stability_ratios(types, days=1000, skipped=0.1, seed=1, **settings):
     """By tau in days, for the Hadamard deviation. The `skipped` share at the start of the record is left out."""
-    state, results, lab = run(types, days, 1, **settings)
+    state, results, lab = run(types, days, seed, **settings)
     # Read through the clocks that have weight: a noisy clock's offset is smoothed, and so shows its own noise too.
     errors_ns = (lab.true_offset_ns - results.column("offset_ns"))[round(days * EPOCHS_A_DAY * skipped) :]
     error_ns = errors_ns @ results.column("weight")[-1]

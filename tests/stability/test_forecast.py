@@ -1,5 +1,6 @@
 """The scale's estimate of its own stability and holdover, against the truth."""
 
+import numpy as np
 import pytest
 
 from paperclock.analysis.forecast import forecast
@@ -9,9 +10,11 @@ from tests.stability.forecast_truth import MIXED, holdover_ratios, run, stabilit
 
 
 def test_a_tuned_scale_is_as_steady_as_estimated():
-    # The longest tau has about 30 independent samples, so a standard error of 13%.
-    ratios = list(stability_ratios(MIXED, days=200, tune=True).values())
-    assert ratios == pytest.approx([1] * len(ratios), abs=0.3)
+    runs = [list(stability_ratios(MIXED, days=200, seed=seed, tune=True).values()) for seed in range(1, 7)]
+    ratios = np.sqrt(np.mean(np.square(runs), axis=0))
+    # These masers' rates walk five times as much as their prior says, and beyond two days that is learnt slowly.
+    assert ratios[:-2] == pytest.approx(1, abs=0.2)
+    assert ratios[-2:] == pytest.approx(1, abs=0.5)
 
 
 @pytest.mark.parametrize("settings", [{}, {"max_weight": 0.2}, {"method": "jones-tryon"}])

@@ -82,8 +82,9 @@ def verify(
             check_replay(
                 service, replay, start, saved, lambda: progress((head.sequence - skipped + replay.epochs) / total)
             )
-    # A replay names the very number, so its word comes first.
-    difference = next(iter(differing + broken + found), None)
+    # A replay names the very number, so its word comes first. A saved state that differs shows only an effect.
+    vague = [each for each in differing if each.startswith("the state saved")]
+    difference = next(iter(broken + vague + found if vague else differing + broken + found), None)
     only_checked = max(chain.sequence - skipped - replay.epochs, 0)
     note = "they are from before an upgrade, or before a checkpoint" if only_checked and not difference else None
     return Verdict(scale, replay.epochs, difference, note, only_checked, skipped)
