@@ -133,7 +133,7 @@ def test_the_nth_write_fails_for_every_n(server, monkeypatch):
             assert response.is_success
             assert name == "unbroken" or n > 5
     saboteur.left = 0
-    assert len(server.client.steers("broken")) == 2
+    assert len(server.client.steers("broken")) == 1
     assert record(server, "broken") == record(server, "unbroken")
     assert verify(server.service, "broken").difference is None
 

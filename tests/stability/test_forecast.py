@@ -37,6 +37,5 @@ def test_a_days_holdover_rests_on_a_maser_and_the_taus_start_at_the_cadence():
 
 def test_a_scale_with_no_readings_has_no_forecast():
     for clocks in ([], [Clock(name="H1")]):
-        assert forecast(create(Definition(name="lab", clocks=clocks))) == dict.fromkeys(
-            ("stability", "holdover", "source_minus_scale"), []
-        )  # noqa: RUF024
+        answer = forecast(create(Definition(name="lab", clocks=clocks)))
+        assert answer == {"stability": [], "holdover": [], "source_minus_scale": []}

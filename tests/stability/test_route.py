@@ -103,7 +103,9 @@ def test_logged_steps_and_steers_are_removed_on_request(served):
     faulty = epochs(HOURS, faults)
     for each in faulty[901:]:
         each["differences_ns"]["H2"] -= 40.0
-    clean, stepped = new_scale(served, epochs(HOURS)), new_scale(served, faulty[:901])
+    # With given levels, so that the two scales do not learn differently.
+    given = [each | {"tune": False} for each in CLOCKS]
+    clean, stepped = new_scale(served, epochs(HOURS), clocks=given), new_scale(served, faulty[:901], clocks=given)
     for route, body in (("steers", {"rate_ns_per_day": 30}), ("clocks/H2/adjustments", {"time_step_ns": 40})):
         served.http.post(f"/v1/scales/{stepped}/{route}", json={**body, "reason": "test"}).raise_for_status()
     served.client.add_readings(stepped, faulty[901:])

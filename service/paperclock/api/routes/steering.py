@@ -92,7 +92,7 @@ async def add_comparison(
 async def withdraw_comparisons(
     request: Request,
     scale: ScaleName,
-    wanted: Annotated[Withdrawal, Body(examples=[{"clock": "H2"}])],
+    wanted: Annotated[Withdrawal, Body(examples=[{"source": "UTC", "start": 61099}])],
     idempotency_key: IdempotencyKey = None,
 ) -> Response:
     """Withdraw many comparisons together, such as those that were entered against the wrong clock."""

@@ -49,8 +49,7 @@ def find_frequency_steps(kalman: Filter) -> None:
         clock, now = clocks[index], seen[index]
         if not isnan(now.z):
             clock.tested_variance = now.error_variance
-        # A source's errors are correlated over hours and days, and that is no fault.
-        if now.action == ACCEPT and not now.pending and not isnan(now.z) and not clock.is_source:
+        if now.action == ACCEPT and not now.pending and not isnan(now.z):
             days = epoch.interval_days * (1 + clock.usual_misses)
             add_to_cusum(clock, scale.threshold, now.z, now.error_ns, days, scale.epoch_us)
         for test in range(2 * RUNGS):
@@ -120,7 +119,11 @@ def _blame(kalman: Filter, index: int, test: int) -> tuple[int, int]:
 def _relearn_rate(kalman: Filter, index: int, test: int, rival: int) -> None:
     scale, clocks = kalman.scale[0], kalman.clocks
     clock, run = clocks[index], clocks[index].cusums[test]
-    if run.days > 0:
+    if run.days > 0 and clock.is_source:
+        # A source's errors are correlated over hours and days, and that is no fault. Its rate must follow all the same.
+        variance = (thresholds.LOOSENING * run.total / run.days) ** 2
+        add_variance(kalman.scale, clocks, kalman.covariance, index, RATE, variance)
+    elif run.days > 0:
         event = log_event(kalman, FREQUENCY_STEP, index, run.began_us)
         event.size_ns_per_day = run.total / run.days
         event.sigma_ns_per_day = sqrt(clock.tested_variance * run.count) / run.days

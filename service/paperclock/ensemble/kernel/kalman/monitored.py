@@ -79,10 +79,12 @@ def blame_lone_member(kalman: Filter) -> None:
                 return
             _measure(kalman, index)
             step_ns = total_ns / count if count else clock.held_ns
-            if (now.error_ns - step_ns) ** 2 > scale.threshold**2 * (now.error_variance + clock.held_variance):
+            # An error that still grows is a change of rate, which the tie follows.
+            allowed = min(scale.threshold**2 * (now.error_variance + clock.held_variance), (step_ns / 5) ** 2)
+            if (now.error_ns - step_ns) ** 2 > allowed:
                 return
             source, count, total_ns = index, count + 2, total_ns + now.error_ns + clock.held_ns
-    if member == NOBODY or source == NOBODY or seen[source].error_ns ** 2 < (total_ns / count / 2) ** 2:
+    if member == NOBODY or source == NOBODY:
         return
     event = log_event(kalman, TIME_STEP, member, scale.epoch_us)
     event.size_ns, event.sigma_ns = -total_ns / count, sqrt(clocks[source].held_variance)

@@ -87,7 +87,7 @@ def _excuse_lone_fault(kalman: Filter, index: int) -> None:
     if now.rejected:
         clock.is_faulty = clock.recent_faults >= thresholds.MOST_LONE_FAULTS
         clock.recent_faults += 1
-    if scale.classify and not clock.is_source and _may_be_jitter(kalman, index):
+    if scale.classify and not clock.monitored and _may_be_jitter(kalman, index):
         _allow_for_jitter(kalman, index)
     if (now.action == NEW_TIME or (now.rejected and not scale.classify)) and not clock.is_faulty:
         shift_past(clock, now.error_ns)
@@ -120,8 +120,8 @@ def _allow_for_jitter(kalman: Filter, index: int) -> None:
     if variance < thresholds.JITTER_SIGMAS**2 * now.error_variance or days <= 0:
         return
     for other in range(len(clocks)):
-        # A counter's jitter is in every channel. But a monitored clock must not change the members.
-        if other == index or (is_member(clocks[other]) and is_member(clocks[index])):
+        # A counter's jitter is in every channel. A monitored clock gets no allowance: `drive` must see it stray.
+        if is_member(clocks[other]):
             clocks[other].fault_variance = max(clocks[other].fault_variance, variance)
             if clocks[other].recent_faults > 0.5:
                 loosened = thresholds.LOOSENING**2 * variance / days**2
