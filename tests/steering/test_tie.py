@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from paperclock import Scale
 from paperclock.ensemble.commands.control import apply
 from paperclock.ensemble.kernel.shifts import move_clock
 from paperclock.ensemble.state import decode, encode
@@ -285,3 +286,17 @@ def test_a_scale_from_before_the_tie_reads_its_record_and_waits_for_the_next_com
     assert lab.feed(old, 100, 110).report()["steer_rate_ns_per_day"] == 0
     old.compare(**lab.utc(100))
     assert lab.feed(old, 110).report()["steer_rate_ns_per_day"] != 0
+
+
+def test_a_batch_waits_between_steers_as_single_epochs_do():
+    read_ns, offsets_ns = np.random.default_rng(1).normal(0, 1, 33), []
+    for spans in ([slice(20, 33)], [slice(day, day + 1) for day in range(20, 33)]):
+        scale = Scale([{"name": name, "type": "maser"} for name in "AB"], auto_steer=True, steering_interval_days=4)
+        scale.add_table(START + np.arange(20), "A", {"B": read_ns[:20]})
+        for day in range(12, 20):
+            scale.compare(source="UTC", clock="A", mjd=START + day, offset_ns=3.0 * day)
+        for span in spans:
+            scale.add_table(START + np.arange(33)[span], "A", {"B": read_ns[span]})
+        offsets_ns.append(scale.history("A")["offset_ns"].tolist())
+    assert offsets_ns[0] == offsets_ns[1]
+    assert scale.report()["steer_ns"] > 10

@@ -78,17 +78,16 @@ def follow(before: ScaleState, after: ScaleState, results: Results) -> tuple[Sca
     if steers or ledger["epoch_us"][0]:
         time_constant_days = settings.steering_time_constant_days or tie.notes.time_constant_days
         easing_days = 0.0 if settings.steering_time_constant_days else EASING_SHARE * time_constant_days
-        wait_us = _wait_us(tie, days) if steers else AFTER_ALL_US
-        steer_along(
-            ledger,
-            questions,
-            answers,
-            wait_us,
-            time_constant_days,
-            easing_days,
-            settings.steer_limit_ns_per_day or inf,
-            sums,
-        )
+        limit, first = settings.steer_limit_ns_per_day or inf, 0
+        while first < len(questions):
+            # The wait changes with the first steer after new values, so until then the epochs go one by one.
+            is_steered = tie.notes.news_us < ledger["epoch_us"][0]
+            span = slice(first, len(questions) if is_steered or days <= 1 or not steers else first + 1)
+            wait_us = _wait_us(tie, days, is_steered) if steers else AFTER_ALL_US
+            steer_along(
+                ledger, questions[span], answers[span], wait_us, time_constant_days, easing_days, limit, sums[span]
+            )
+            first = span.stop
         _add_steers(table, sums)
     readings["flags"] = flagged(readings["flags"], outcomes)
     tie, events = _told(
@@ -142,8 +141,8 @@ def _jumps(before: ScaleState, tie: Tie, results: Results, readings: Any, outcom
     return events
 
 
-def _wait_us(tie: Tie, days: float) -> int:
-    if days > 1 and tie.notes.news_us < tie.ledger["epoch_us"][0]:
+def _wait_us(tie: Tie, days: float, is_steered: bool) -> int:
+    if days > 1 and is_steered:
         rows = tie.window[(tie.window["kind"] == FINAL) | (tie.window["kind"] == RAPID)]
         if len(rows) and days > (spacing_days(tie, rows["channel"][-1]) or inf):
             days *= _PATIENCE
