@@ -194,7 +194,7 @@ def _judge(tie: Filter, row: Any, outcome: Any, mode: int) -> int:
     if outcome.verdict == FOLLOWED or channel.misses + 1 < CONFIRMING - (row.kind != READING):
         return _NOTHING
     another_agrees = head.used_us >= channel.first_miss_us
-    outvoted = another_agrees or (row.flags & CHECKED and head.run >= ESTABLISHED)
+    outvoted = another_agrees or (row["flags"] & CHECKED and head.run >= ESTABLISHED)
     if mode != FIT and outvoted and channel.used >= ESTABLISHED and (row.kind == READING or abs(outcome.ns) > FAR_NS):
         outcome.verdict = AWAY
         return _NOTHING

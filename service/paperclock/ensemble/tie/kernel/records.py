@@ -21,7 +21,7 @@ READING, FINAL, RAPID, CALIBRATION, FORCED, LOOSEN, ASK, AHEAD = range(8)
 rate; and two questions.
 `ASK` wants the offset and its variance. `AHEAD` wants the offset, and the mean rate over the span to come."""
 
-ROW = np.dtype([
+ROW = np.dtype((np.record, [
     ("epoch_us", "<i8"),  # The middle of its span.
     ("value", "<f8"),  # Channel minus free scale in ns; for a calibration, in ns/day.
     ("variance", "<f4"),  # As stated; for readings, 1 / count.
@@ -30,12 +30,12 @@ ROW = np.dtype([
     ("channel", "<i2"),
     ("kind", "i1"),
     ("flags", "i1"),
-])  # fmt: skip
+]))  # fmt: skip
 CHECKED, UNUSED = 1, 2
 """Flags: two or more members vouched for the scale then; the filter did not follow it."""
 NO_CHANNEL = -1
 
-CHANNEL = np.dtype([
+CHANNEL = np.dtype((np.record, [
     ("bias", "<i8"),  # The index of its constant error, which its own fading error follows; 0 if it is left out.
     ("sky", "<i8"),  # The index of its sky's first state; 0 if it has none.
     ("rank", "<i8"),  # The channels of the lowest rank define the source's time.
@@ -54,9 +54,9 @@ CHANNEL = np.dtype([
     ("last_miss_ns", "<f8"),
     ("mean_miss_ns", "<f8"),
     ("away", "<i8"),
-])  # fmt: skip
+]))  # fmt: skip
 
-HEAD = np.dtype([
+HEAD = np.dtype((np.record, [
     ("started", "<i8"),
     ("epoch_us", "<i8"),  # Of the state: the last row that was followed.
     ("knows_rate", "<i8"),
@@ -67,15 +67,15 @@ HEAD = np.dtype([
     ("flicker", "<f8"),
     ("walk_fm", "<f8"),
     ("walk_drift", "<f8"),
-])  # fmt: skip
+]))  # fmt: skip
 
-OUTCOME = np.dtype([
+OUTCOME = np.dtype((np.record, [
     ("ns", "<f8"),  # A value less its prediction, or the answer to a question.
     ("variance", "<f8"),
     ("rate", "<f8"),  # Of a question, the mean rate over its span. Of a value, the weight that it was given.
     ("verdict", "<i8"),
     ("since_us", "<i8"),  # When a channel's misses began, if they last or break an established track.
-])  # fmt: skip
+]))  # fmt: skip
 FOLLOWED, RESTARTED, WILD, AWAY, LEFT_OUT = range(5)
 
 

@@ -10,7 +10,7 @@ from paperclock.compiled import compiled
 from paperclock.ensemble.tie.kernel.records import FOLLOWED
 from paperclock.model.epochs import DAY_US
 
-LEDGER = np.dtype([("epoch_us", "<i8"), ("time_ns", "<f8"), ("rate_ns_per_day", "<f8")])
+LEDGER = np.dtype((np.record, [("epoch_us", "<i8"), ("time_ns", "<f8"), ("rate_ns_per_day", "<f8")]))
 """The sum of the automatic steers, counted from the last."""
 _BRAKING = 0.7
 """The share of the limit that an approach plans to stop with. The rest is for what it can't foresee."""
