@@ -44,7 +44,12 @@ def test_a_free_scale_is_tied_to_a_receiver_then_asked_and_exported(served, visi
     assert served.client.clock(scale, "Rx")["source"] == "GPS"
 
     feed(24, 240)
-    dashboard.poll_now()
+    # A poll that is under way may have asked before these readings came.
+    for _ in range(10):
+        dashboard.poll_now()
+        if "GPS" in panel.locator("h2").inner_text():
+            break
+        dashboard.page.wait_for_timeout(500)
     expect(panel.locator("h2")).to_have_text("GPS − scale")
     expect(panel.locator(".basis")).to_contain_text(re.compile(r"newest value \d+ s old"))
     now = served.client.source(scale)
